@@ -1,0 +1,113 @@
+"""Limited-memory BFGS for many starting points at once.
+
+On a small table one evaluation is mostly interpreter overhead, which SciPy's optimisers pay once
+per start and step. Advancing a batch in lockstep pays it once per step. The update is the compact
+form of Byrd, Nocedal and Schnabel (1994), with a backtracking line search.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array, matvec, rowdot
+
+_MEMORY = 16
+_PATIENCE = 8  # steps between looks at a climb's progress
+
+
+class Climbs(NamedTuple):
+    """Where each climb ended (B, size), its value (B,) and its number of steps (B,)."""
+
+    theta: Array
+    value: Array
+    steps: Array
+
+
+class _Curvature:
+    """Each climb's recent steps s and gradient falls y, which approximate its inverse Hessian."""
+
+    def __init__(self, batch: int, size: int) -> None:
+        self.steps = np.zeros((batch, _MEMORY, size))
+        self.falls = np.zeros((batch, _MEMORY, size))
+        self.inverse = np.zeros((batch, _MEMORY, _MEMORY))  # of the triangle s_i'y_j, i <= j
+        self.products = np.zeros((batch, _MEMORY))
+        self.gain = np.full(batch, 0.5)
+
+    def keep(self, which: Array) -> None:
+        for name, value in vars(self).items():
+            setattr(self, name, value[which])
+
+    def record(self, slot: int, step: Array, fall: Array, accepted: Array) -> Array:
+        """Overwrite the oldest pair; return where the new one showed downward curvature."""
+        product, length = rowdot(step, fall), rowdot(fall, fall)
+        usable = accepted & (product > 1e-10 * np.sqrt(length * rowdot(step, step)) + 1e-300)
+        reciprocal = usable / np.where(usable, product, 1.0)
+        fall = np.where(usable[:, None], fall, 0.0)
+        self.inverse[:, slot] = self.inverse[:, :, slot] = 0.0
+        column = matvec(self.inverse, matvec(self.steps, fall))
+        self.inverse[:, :, slot] = -column * reciprocal[:, None]
+        self.inverse[:, slot, slot] = reciprocal
+        self.steps[:, slot], self.falls[:, slot] = step, fall
+        self.products[:, slot] = np.where(usable, product, 0.0)
+        self.gain = np.where(usable, product / np.where(usable, length, 1.0), self.gain)
+        return usable
+
+    def direction(self, gradient: Array) -> Array:
+        first = matvec(self.inverse, matvec(self.steps, gradient))
+        base = self.gain[:, None] * (gradient - (first[:, None] @ self.falls)[:, 0])
+        second = (self.products * first - matvec(self.falls, base))[:, None] @ self.inverse
+        return base + (second @ self.steps)[:, 0]
+
+
+def climb(
+    function: Callable[[Array], tuple[Array, Array]],
+    theta: Array,
+    scale: Array,
+    *,
+    maxiter: int,
+    tolerance: float,
+    targets: Array | None = None,
+) -> Climbs:
+    """Maximise ``function``, which returns values and gradients, from each row of ``theta``.
+
+    A climb ends when no entry of ``gradient * scale`` exceeds ``tolerance``, when it stalls, or
+    when its pace shows that it will not reach its entry of ``targets``.
+    """
+    result = Climbs(theta.copy(), np.empty(len(theta)), np.zeros(len(theta), int))
+    active, curvature = np.arange(len(theta)), _Curvature(*theta.shape)
+    targets = np.full(len(theta), -np.inf) if targets is None else targets
+    value, gradient = function(theta)
+    gradient, stride, earlier = gradient * scale, np.ones(len(theta)), value
+    for iteration in range(maxiter + 1):
+        done = (np.abs(gradient).max(axis=1) < tolerance) | (stride < 1e-7)
+        if iteration % _PATIENCE == 0 and iteration:
+            pace, earlier = value - earlier, value
+            # A shortened stride means rejected steps, which say nothing about the pace.
+            done |= (stride >= 1) & ((value + 12 * pace < targets) | (pace < tolerance**2))
+        if iteration == maxiter:
+            done[:] = True
+        if done.any():
+            ended = active[done]
+            result.theta[ended], result.value[ended] = theta[done], value[done]
+            result.steps[ended] = iteration
+            if done.all():
+                break
+            state = (active, theta, value, gradient, stride, earlier, targets)
+            active, theta, value, gradient, stride, earlier, targets = (x[~done] for x in state)
+            curvature.keep(~done)
+
+        step = curvature.direction(gradient)
+        reach = (np.abs(step * scale) / (1 + np.abs(theta) / 4)).max(axis=1)
+        step *= (np.minimum(stride / np.maximum(reach, 1.0), 1 / (reach + 1e-300)))[:, None]
+        trial = theta + step * scale
+        new_value, new_gradient = function(trial)
+        new_gradient = new_gradient * scale
+        # The allowance for rounding lets the gradient finish what the value can no longer see.
+        accepted = new_value >= value + 1e-4 * rowdot(step, gradient) - 1e-14
+        curved = curvature.record(iteration % _MEMORY, step, gradient - new_gradient, accepted)
+        stride = np.where(curved, 1.0, np.where(accepted, np.minimum(stride * 3, 1e6), stride / 4))
+        theta = np.where(accepted[:, None], trial, theta)
+        gradient = np.where(accepted[:, None], new_gradient, gradient)
+        value = np.where(accepted, new_value, value)
+    return result

@@ -1,0 +1,195 @@
+"""The partition function as an integral over the factors, by the trapezoid rule.
+
+``Z = E prod_j (1 + exp(b_j + g_j'z))`` for standard normal z. The integrand is a positive mixture
+of unit Gaussians centred at the points G'y, so a lattice of step h has relative error at most
+about ``2k exp(-2 pi^2 / h^2)`` whatever b, G and q are.
+
+Most of a box around the centres carries no weight. The log integrand is a convex function less
+``|z|^2 / 2``, so values on a coarse lattice bound it from above everywhere between them. Halving
+the step and evaluating only where the bound is high therefore cannot lose a mode.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, chunks, flip, rowdot
+from .enumeration import Sums
+
+_CACHE = 2**16  # elements that one pass keeps in the processor's cache
+_LARGEST_GRID = 2**19
+_UNPRUNED = 60_000  # below this many (node, variable) pairs, pruning costs more than it saves
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A lattice's step, and how far below its peak the log integrand is dropped."""
+
+    step: float
+    depth: float
+
+
+EXACT = Rule(step=0.9, depth=27.0)  # log Z to about 1e-9
+ROUGH = Rule(step=1.15, depth=17.0)  # about 1e-6: enough to rank local maxima
+
+
+def _softplus_sum(terms: Array, nodes: Array) -> tuple[Array, Array]:
+    """Return ``sum_j log(1 + exp(eta_j))`` (..., n) and ``1 + exp(eta)`` (..., q, n).
+
+    ``eta = terms @ nodes``, where the first row of ``nodes`` is all ones.
+    """
+    with np.errstate(over="ignore"):
+        odds = terms @ nodes
+        np.exp(odds, out=odds)
+        odds += 1.0
+        total = np.log(odds[..., :50, :].prod(axis=-2))
+        for start in range(50, terms.shape[-2], 50):
+            total += np.log(odds[..., start : start + 50, :].prod(axis=-2))
+    if total.max() == np.inf:
+        total = np.logaddexp(0.0, terms @ nodes).sum(axis=-2)
+    return total, odds
+
+
+def _nodes(index: tuple[Array, ...], corner: Array, step: float) -> Array:
+    """Turn grid indices into columns (1, z)."""
+    nodes = np.ones((len(index) + 1, len(index[0])))
+    for axis, positions in enumerate(index):
+        nodes[axis + 1] = corner[axis] + step * positions
+    return nodes
+
+
+class _Pruner:
+    """Finds the nodes that carry weight for one ``terms = [b, G]``."""
+
+    def __init__(self, terms: Array, rule: Rule) -> None:
+        self.terms, self.rule, self.peak = terms, rule, -np.inf
+
+    def nodes(self, low: Array, high: Array) -> Iterator[Array]:
+        """Yield blocks of nodes that between them cover the weight in the box."""
+        level = 2
+        while np.prod((high - low) / (self.rule.step * level) + 2) > 5 ** len(low) + 200:
+            level *= 2
+        shape = np.ceil((high - low) / (self.rule.step * level)).astype(int) + 1
+        bound = np.full(shape, np.inf)
+        yield from self._descend(bound, low, level, np.full(len(low), np.inf))
+
+    def _descend(self, bound: Array, corner: Array, level: int, end: Array) -> Iterator[Array]:
+        """Refine a grid of upper bounds whose spacing is ``level`` steps, short of ``end``."""
+        spacing = self.rule.step * level
+        index = np.nonzero(bound >= self.peak - self.rule.depth)
+        nodes = _nodes(index, corner, spacing)
+        if level == 1:
+            yield nodes if np.isinf(end).all() else nodes[:, (end > nodes[1:].T).all(axis=1)]
+            return
+        for part in chunks(nodes.shape[1], _CACHE // len(self.terms)):
+            values = _softplus_sum(self.terms, nodes[:, part])[0]
+            values -= (nodes[1:, part] ** 2).sum(axis=0) / 2
+            bound[tuple(positions[part] for positions in index)] = values
+            self.peak = max(self.peak, values.max())
+        yield from self._halve(bound, corner, level, end)
+
+    def _halve(self, bound: Array, corner: Array, level: int, end: Array) -> Iterator[Array]:
+        spacing = self.rule.step * level
+        bulge = spacing**2 / 8  # the most that -z^2 / 2 rises above a chord, per axis
+        live = np.nonzero(bound >= self.peak - self.rule.depth - bound.ndim * bulge)
+        if len(live[0]) == 0:
+            return
+        box = tuple(slice(max(at.min() - 1, 0), at.max() + 2) for at in live)
+        bound, corner = bound[box], corner + spacing * np.array([side.start for side in box])
+        if bound.size * 2**bound.ndim > _LARGEST_GRID:
+            axis = int(np.argmax(bound.shape))
+            middle = bound.shape[axis] // 2
+            upper, lower_end = corner.copy(), end.copy()
+            upper[axis] += spacing * middle
+            # The halves share a face, whose nodes the upper one keeps.
+            lower_end[axis] = min(end[axis], upper[axis] - self.rule.step / 2)
+            before = (slice(None),) * axis
+            yield from self._halve(bound[(*before, slice(middle + 1))], corner, level, lower_end)
+            yield from self._halve(bound[(*before, slice(middle, None))], upper, level, end)
+            return
+        for _ in range(bound.ndim):
+            finer = np.empty((2 * len(bound) - 1, *bound.shape[1:]))
+            finer[::2] = bound
+            finer[1::2] = (bound[:-1] + bound[1:]) / 2 + bulge
+            bound = finer.transpose(*range(1, finer.ndim), 0)
+        yield from self._descend(bound, corner, level // 2, end)
+
+
+def _box(loadings: Array, rule: Rule) -> tuple[Array, Array]:
+    """Return the corners of a box around every centre G'y of a stack of G."""
+    pad = np.sqrt(2 * rule.depth) - 0.5
+    low = np.minimum(loadings, 0).sum(axis=1).min(axis=0) - pad
+    high = np.maximum(loadings, 0).sum(axis=1).max(axis=0) + pad
+    return low, high
+
+
+def _jobs(terms: Array, rule: Rule) -> Iterator[tuple[slice, Iterator[Array]]]:
+    """Pair groups of items with their nodes: one shared box if it is small, else pruned ones."""
+    low, high = _box(terms[:, :, 1:], rule)
+    shape = np.ceil((high - low) / rule.step) + 1
+    work = shape.prod() * terms.shape[1]
+    if work <= _UNPRUNED:
+        grid = _nodes(np.nonzero(np.ones(shape.astype(int))), low, rule.step)
+        for part in chunks(len(terms), _CACHE // work):
+            yield part, iter([grid])
+    else:
+        for part in chunks(len(terms), 1):
+            box = _box(terms[part, :, 1:], rule)
+            yield part, _Pruner(terms[part.start], rule).nodes(*box)
+
+
+def _principal(bias: Array, loadings: Array) -> tuple[Array, Array]:
+    """Return ``[b, G R]`` and the rotation R to G's principal axes, which keeps boxes small."""
+    axes = np.linalg.eigh(flip(loadings) @ loadings)[1]
+    return np.concatenate([bias[:, :, None], loadings @ axes], axis=2), axes
+
+
+def _integrate(terms: Array, blocks: Iterator[Array], pairs: bool) -> tuple[Array, Array, Array]:
+    """Return the log of the nodes' total, ``E[y (1, z')]`` and, if asked for, ``E[yy']``."""
+    size, q, width = terms.shape
+    peak, total = np.full(size, -np.inf), np.zeros(size)
+    first, second = np.zeros((size, q, width)), np.zeros((size, q, q if pairs else 0))
+    for block in blocks:
+        for part in chunks(block.shape[1], _CACHE // q):
+            nodes = block[:, part]
+            logs, odds = _softplus_sum(terms, nodes)
+            logs -= (nodes[1:] ** 2).sum(axis=0) / 2
+            higher = np.maximum(peak, logs.max(axis=1))
+            fade, peak = np.exp(peak - higher), higher
+            mass = np.exp(logs - peak[:, None])[:, None, :]
+            off = np.reciprocal(odds, out=odds)  # P(y = 0 | z)
+            weighted = mass * nodes
+            total = total * fade + mass.sum(axis=(1, 2))
+            first *= fade[:, None, None]
+            first += weighted.sum(axis=2)[:, None, :] - off @ flip(weighted)
+            if pairs:
+                second = second * fade[:, None, None] + ((1 - off) * mass) @ flip(1 - off)
+    return peak + np.log(total), first / total[:, None, None], second / total[:, None, None]
+
+
+def lattice(bias: Array, loadings: Array, rule: Rule = EXACT, pairs: bool = False) -> Sums:
+    """Return ``log Z``, ``E[y]`` and ``E[yy']G``, or ``E[yy']`` itself with ``pairs``.
+
+    ``bias`` is (B, q) and ``loadings`` (B, q, k).
+    """
+    terms, axes = _principal(bias, loadings)
+    results = [_integrate(terms[part], blocks, pairs) for part, blocks in _jobs(terms, rule)]
+    log_sum, first, second = (np.concatenate(pieces) for pieces in zip(*results, strict=True))
+    log_z = log_sum + loadings.shape[2] * np.log(rule.step / np.sqrt(2 * np.pi))
+    if not pairs:
+        return log_z, first[:, :, 0], first[:, :, 1:] @ flip(axes)
+    np.einsum("bjj->bj", second)[...] = first[:, :, 0]
+    return log_z, first[:, :, 0], second
+
+
+def draw_logits(bias: Array, loadings: Array, size: int, rng: np.random.Generator) -> Array:
+    """Draw ``size`` nodes for one (b, G); return the logits of y, which is independent there."""
+    terms, _ = _principal(bias[None], loadings[None])
+    _, blocks = next(_jobs(terms, EXACT))
+    nodes = np.concatenate(list(blocks), axis=1)
+    parts = chunks(nodes.shape[1], _CACHE // len(bias))
+    logs = np.concatenate([_softplus_sum(terms[0], nodes[:, part])[0] for part in parts])
+    logs -= rowdot(nodes[1:].T, nodes[1:].T) / 2
+    mass = np.exp(logs - logs.max())
+    return (terms[0] @ nodes[:, rng.choice(len(mass), size, p=mass / mass.sum())]).T

@@ -1,0 +1,178 @@
+"""Rows, and their reduction to what the likelihood needs.
+
+The log-likelihood of a row whose binary variables are all observed is quadratic in the row. Any
+number of such rows with one pattern of gaps can therefore be replaced by a handful of stand-in
+rows with the same count, mean and covariance, and one piece of code serves rows and moments alike.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy.linalg import helmert
+
+from .arrays import Array, chunks, distinct_rows, members
+
+_CHUNK = 2**17  # elements reduced at a time
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Values (n, p) with NaN in the gaps, covariates (n, r) and frequency weights (n,)."""
+
+    values: Array
+    exog: Array
+    weights: Array
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: Array | slice) -> "Rows":
+        return Rows(self.values[rows], self.exog[rows], self.weights[rows])
+
+    def counted(self) -> Array:
+        """Flag the rows that count in a fit: some value observed, and a positive weight."""
+        return (self.weights > 0) & ~np.isnan(self.values).all(axis=1)
+
+    def distinct(self) -> tuple["Rows", Array]:
+        """Merge equal rows, adding their weights; also return where each row went."""
+        first, kinds = distinct_rows(np.hstack([self.values, self.exog]))
+        weights = np.bincount(kinds, self.weights, len(first))
+        return Rows(self.values[first], self.exog[first], weights), kinds
+
+    @staticmethod
+    def join(parts: list["Rows"]) -> "Rows":
+        return Rows(
+            np.concatenate([part.values for part in parts]),
+            np.concatenate([part.exog for part in parts]),
+            np.concatenate([part.weights for part in parts]),
+        )
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A count, a mean (d,) and the sum of centred cross-products (d, d)."""
+
+    count: float
+    mean: Array
+    scatter: Array
+
+    @classmethod
+    def of(cls, table: Array, weights: Array | None = None) -> "Moments":
+        if weights is None or (weights == 1).all():
+            mean = table.mean(axis=0)
+            centred = table - mean
+            return cls(float(len(table)), mean, centred.T @ centred)
+        mean = weights @ table / weights.sum()
+        centred = table - mean
+        return cls(float(weights.sum()), mean, (centred.T * weights) @ centred)
+
+    def merge(self, other: "Moments") -> "Moments":
+        """Pool two samples without forming raw squares (Chan, Golub and LeVeque)."""
+        count, gap = self.count + other.count, other.mean - self.mean
+        between = np.outer(gap, gap) * (self.count * other.count / count)
+        mean = self.mean + gap * (other.count / count)
+        return Moments(count, mean, self.scatter + other.scatter + between)
+
+    def stand_ins(self, observed: Array) -> Rows:
+        """Return d + 1 rows with these moments, which are of observed values, then covariates."""
+        d = len(self.mean)
+        spread = np.sqrt(np.diag(self.scatter))
+        spread = np.where(spread > 0, spread, 1.0)
+        strength, axes = np.linalg.eigh(self.scatter / np.outer(spread, spread))
+        root = np.sqrt(np.maximum(strength, 0) * (d + 1) / self.count)[:, None] * axes.T * spread
+        table = self.mean + helmert(d + 1).T @ root
+        values = np.full((d + 1, len(observed)), np.nan)
+        values[:, observed] = table[:, : observed.sum()]
+        exog = np.column_stack([np.ones(d + 1), table[:, observed.sum() :]])
+        return Rows(values, exog, np.full(d + 1, self.count / (d + 1)))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Reduced rows, and the distinct covariate rows (m, r), for each of which Z is needed."""
+
+    rows: Rows
+    strata: Array
+    strata_weights: Array
+
+    @property
+    def nobs(self) -> float:
+        return float(self.strata_weights.sum())
+
+    @classmethod
+    def without_covariates(cls, rows: Rows) -> "Sample":
+        return cls(rows, np.ones((1, 1)), np.round(rows.weights.sum(keepdims=True)))
+
+    def as_gaussian(self) -> "Sample":
+        """Reduce further, for a model in which every variable is continuous."""
+        return reduce_rows(self.rows, self.rows.values.shape[1])
+
+
+def moments_of(rows: Rows, which: Array | None, observed: Array) -> Moments:
+    """Accumulate the observed values and the covariates of some rows, a chunk at a time."""
+
+    def of_chunk(part: slice) -> Moments:
+        chunk = rows.take(part if which is None else which[part])
+        table = chunk.values if observed.all() else chunk.values[:, observed]
+        if chunk.exog.shape[1] > 1:
+            table = np.hstack([table, chunk.exog[:, 1:]])
+        return Moments.of(table, chunk.weights)
+
+    parts = chunks(len(rows if which is None else which), max(1024, _CHUNK // len(observed)))
+    return reduce(Moments.merge, map(of_chunk, parts))
+
+
+def _by_pattern(rows: Rows, px: int) -> Rows:
+    """Reduce each pattern of gaps that can be reduced, and merge duplicates among the rest."""
+    (n, p), r = rows.values.shape, rows.exog.shape[1]
+    if n > p + r and rows.weights.min() > 0 and not np.isnan(rows.values.sum()):
+        return moments_of(rows, None, np.ones(p, bool)).stand_ins(np.ones(p, bool))
+    observed = ~np.isnan(rows.values)
+    observed[rows.weights == 0] = False
+    first, pattern = distinct_rows(observed)
+    masks, counts = observed[first], np.bincount(pattern)
+    used = masks.any(axis=1)
+    reducible = used & masks[:, px:].all(axis=1) & (counts > masks.sum(axis=1) + r)
+    chosen = np.flatnonzero(reducible[pattern])
+    parts = [rows.take((used & ~reducible)[pattern]).distinct()[0]]
+    for group in members(pattern[chosen]):
+        mask = observed[chosen[group[0]]]
+        parts.append(moments_of(rows, chosen[group], mask).stand_ins(mask))
+    return Rows.join(parts)
+
+
+def reduce_rows(rows: Rows, px: int) -> Sample:
+    """Reduce rows whose first ``px`` variables are continuous. Empty rows count for nothing."""
+    reduced = _by_pattern(rows, px)
+    if rows.exog.shape[1] == 1:
+        return Sample.without_covariates(reduced)
+    if px == rows.values.shape[1]:  # Z is 1, and only the covariates' moments matter
+        return Sample(reduced, reduced.exog, reduced.weights)
+    used = rows.counted()
+    exog = rows.exog[used]
+    first, kinds = distinct_rows(exog)
+    return Sample(reduced, exog[first], np.bincount(kinds, rows.weights[used]))
+
+
+def column_moments(rows: Rows) -> tuple[Array, Array]:
+    """Return each variable's mean and standard deviation over the rows that have it."""
+    weights = ~np.isnan(rows.values) * rows.weights[:, None]
+    values, counts = np.nan_to_num(rows.values), weights.sum(axis=0)
+    mean = (weights * values).sum(axis=0) / counts
+    return mean, np.sqrt((weights * (values - mean) ** 2).sum(axis=0) / counts)
+
+
+def pairwise_correlations(rows: Rows) -> tuple[Array, Array]:
+    """Return each pair's correlation over the rows that have both (or NaN), and their count."""
+    mean, spread = column_moments(rows)
+    observed = (~np.isnan(rows.values)).astype(float)
+    values = np.nan_to_num((rows.values - mean) / np.where(spread > 0, spread, 1.0))
+    weighted = observed * rows.weights[:, None]
+    counts = observed.T @ weighted
+    with np.errstate(divide="ignore", invalid="ignore"):
+        means = values.T @ weighted / counts
+        variances = (values**2).T @ weighted / counts - means**2
+        variances[variances < 1e-12] = np.nan
+        covariances = (values.T * rows.weights) @ values / counts - means * means.T
+        return covariances / np.sqrt(variances * variances.T), counts

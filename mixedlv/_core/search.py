@@ -1,0 +1,298 @@
+"""The search for the global maximum.
+
+Under equal norms a weakly related variable must still point somewhere, so local maxima are common,
+and with one factor no gradient can flip a sign. Each start is climbed; from the best maxima one
+row of the loadings at a time is reflected and climbed again, for as long as that gains; and new
+starts are added until several independent ones have led to the best value.
+
+Effort depends on `Objective.seconds`, a fixed estimate, so the result is reproducible.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .arrays import Array, chunks, rowdot
+from .climb import Climbs, climb
+from .enumeration import states
+from .objective import Objective
+from .parameters import principal_axes
+from .sample import Moments, Sample
+
+CONFIRMED = 3  # starts that must reach the best value for it to be trusted
+_TOLERANCE = 2e-5
+_MAX_ROUNDS = 8
+_MAX_EXHAUSTIVE = 12  # variables for which one factor tries every sign pattern
+_COSTLY = 3e-4  # seconds per evaluation above which a cheaper stand-in is searched first
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How climbs are run.
+
+    ``map(function, tasks)`` may use several workers but keeps the order. ``tick(n)`` hears of n
+    more finished steps of work.
+    """
+
+    maxiter: int = 1000
+    map: Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]] = map
+    tick: Callable[[int], object] = lambda n: None
+
+
+class Found(NamedTuple):
+    """The best point, the value that each start led to, and how many led to the best."""
+
+    theta: Array
+    values: Array
+    n_starts: int
+    n_best: int
+    n_climbs: int
+    steps: int
+    method: str
+
+
+@dataclass
+class _Peak:
+    """A local maximum, and the higher one that a move from it leads to."""
+
+    theta: Array
+    value: float
+    steps: int
+    explored: bool = False
+    higher: "_Peak | None" = field(default=None, repr=False)
+
+    def top(self) -> "_Peak":
+        return self if self.higher is None else self.higher.top()
+
+
+def _climb_task(objective: Objective, maxiter: int, task: tuple[Array, Array]) -> Climbs:
+    function = partial(objective, rough=True)
+    return climb(
+        function, task[0], objective.scale, maxiter=maxiter, tolerance=_TOLERANCE, targets=task[1]
+    )
+
+
+def principal_start(objective: Objective) -> Array:
+    """Return the deterministic start: the correlation matrix's leading eigenvectors."""
+    k = objective.shape.k
+    strength, axes = np.linalg.eigh(objective.correlations)
+    noise = max(strength[:-k].mean(), 1e-4 if objective.shape.q == 0 else 0.2)
+    loadings = axes[:, -k:] * np.sqrt(np.maximum(strength[-k:] / noise - 1, 0.02))
+    # Couplings among binaries feed back on each other, so many of them need shorter rows.
+    g = loadings[objective.shape.px :]
+    return objective.start(loadings / np.sqrt(1 + (g**2).sum(axis=0) / 8))
+
+
+def _random_starts(objective: Objective, size: int, rng: np.random.Generator) -> Array:
+    """Draw loadings that range from pure noise to mixtures of the leading eigenvectors."""
+    p, k = objective.shape.p, objective.shape.k
+    strength, axes = np.linalg.eigh(objective.correlations)
+    power = rng.uniform(0.0, 1.5, (size, 1, 1))
+    shaped = np.maximum(strength, 1e-3)[:, None] ** power * (axes.T @ rng.normal(size=(size, p, k)))
+    loadings = axes @ shaped
+    loadings /= np.linalg.norm(loadings, axis=2, keepdims=True)
+    loadings *= min(0.7, 2.5 / np.sqrt(objective.shape.q + 1))
+    if not objective.shape.equal:
+        loadings *= np.exp(0.6 * rng.normal(size=(size, p, 1)))
+    return objective.start(loadings)
+
+
+def _moves(objective: Objective, theta: Array) -> Array:
+    """Return neighbours of a maximum, each with one row of the loadings changed."""
+    loadings = objective.parameters(theta).loadings
+    loadings = loadings @ principal_axes(loadings)
+    p, k = loadings.shape
+    if not objective.shape.equal:
+        return objective.start(_handovers(loadings))
+    mirrors = (
+        [-np.ones(1)] if k == 1 else [np.r_[1.0, -np.ones(k - 1)], np.r_[-1.0, np.ones(k - 1)]]
+    )
+    moved = np.tile(loadings, (len(mirrors), p, 1, 1))
+    for block, mirror in zip(moved, mirrors, strict=True):
+        block[np.arange(p), np.arange(p)] *= mirror
+    return objective.with_loadings(theta, moved.reshape(-1, p, k))
+
+
+def _handovers(loadings: Array) -> Array:
+    """Give the last factor to each variable in turn: free maxima differ in who dominates one."""
+    p = len(loadings)
+    tamed = loadings / np.sqrt(1 + rowdot(loadings, loadings) / 4)[:, None]
+    moved = np.tile(tamed @ principal_axes(tamed), (p, 1, 1))
+    moved[:, :, -1] *= 0.1
+    moved[np.arange(p), np.arange(p), -1] = 2.0
+    return moved
+
+
+class _Search:
+    """The maxima of one objective found so far, and the one at which each start arrived."""
+
+    def __init__(self, objective: Objective, effort: Effort) -> None:
+        self.objective, self.effort = objective, effort
+        self.tie = max(3e-7, 0.002 / objective.nobs)
+        self.peaks: list[_Peak] = []
+        self.arrivals: list[_Peak] = []
+        self.n_climbs = 0
+
+    def afford(self, seconds: float, least: int, most: int) -> int:
+        """Return how many evaluations fit in ``seconds``, within limits."""
+        return int(np.clip(seconds / self.objective.seconds, least, most))
+
+    def climb(self, theta: Array, targets: Any = -np.inf, maxiter: int = 10**9) -> Climbs:
+        """Climb in batches whose make-up does not depend on the number of workers."""
+        targets = np.broadcast_to(targets, len(theta))
+        size = min(self.afford(0.01, 1, 256), 2**17 / theta.shape[1])
+        tasks = [(theta[part], targets[part]) for part in chunks(len(theta), size)]
+        task = partial(_climb_task, self.objective, min(maxiter, self.effort.maxiter))
+        batches = []
+        for batch in self.effort.map(task, tasks):
+            batches.append(batch)
+            self.effort.tick(len(batch.value))
+        self.n_climbs += len(theta)
+        return Climbs(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))
+
+    def register(self, theta: Array, value: float, steps: int) -> _Peak:
+        for peak in self.peaks:
+            if abs(peak.value - value) < self.tie:
+                if value > peak.value:
+                    peak.theta, peak.value, peak.steps = theta, value, steps
+                return peak
+        self.peaks.append(_Peak(theta, value, steps))
+        return self.peaks[-1]
+
+    def start_from(self, theta: Array, targets: Any = -np.inf) -> list[_Peak]:
+        arrivals = [self.register(*end) for end in zip(*self.climb(theta, targets), strict=True)]
+        self.arrivals += arrivals
+        return arrivals
+
+    def improve(self, peaks: list[_Peak]) -> None:
+        """Follow moves uphill from each of ``peaks`` until none gains."""
+        while frontier := [peak for peak in _ranked(peaks) if not peak.explored]:
+            moves = [self._screen(_moves(self.objective, peak.theta)) for peak in frontier]
+            owner = np.repeat(np.arange(len(frontier)), [len(batch) for batch in moves])
+            targets = np.array([peak.value + self.tie for peak in frontier])[owner]
+            ends = self.climb(np.concatenate(moves), targets + 10 * self.tie)
+            for i, peak in enumerate(frontier):
+                peak.explored = True
+                best = np.argmax(np.where(owner == i, ends.value, -np.inf))
+                if ends.value[best] > targets[best]:
+                    reached = self.register(*(part[best] for part in ends)).top()
+                    peak.higher = None if reached is peak else reached
+
+    def _screen(self, moves: Array) -> Array:
+        """Keep the moves that look best after a few steps, where all would cost too much."""
+        keep = self.afford(0.006, 8, 64)
+        if len(moves) <= keep:
+            return moves
+        if len(moves) > 3 * keep:
+            moves = moves[np.argsort(-self.objective(moves, rough=True)[0])[: 3 * keep]]
+        ends = self.climb(moves, maxiter=5)
+        return ends.theta[np.argsort(-ends.value)[:keep]]
+
+    def explore(self, rng: np.random.Generator, extra: list[Array]) -> None:
+        """Add rounds of starts until the best value is confirmed."""
+        size, width = self.afford(0.004, 8, 32), self.afford(0.002, 3, 4)
+        fixed = [principal_start(self.objective), *extra]
+        for done in range(_MAX_ROUNDS):
+            starts = np.vstack([*fixed, _random_starts(self.objective, size, rng)])
+            self.improve(_ranked(self.start_from(starts))[:width])
+            fixed = []
+            n_best = self.found("").n_best
+            if n_best >= 0.6 * len(self.arrivals) or (done and n_best >= 2 * CONFIRMED):
+                break
+
+    def try_all_signs(self) -> None:
+        """Climb from every sign pattern of one factor, the likeliest first."""
+        objective = self.objective
+        signs = 1 - 2 * states(objective.shape.p)[::2]
+        weighted = signs * objective.spread
+        signs = signs[np.argsort(-rowdot(weighted @ objective.correlations, weighted))]
+        starts = objective.start(0.5 * signs[:, :, None])
+        best = _ranked(self.start_from(starts[:16]))[0]
+        if len(starts) > 16:
+            ends = self.climb(starts[16:], best.value)
+            last = np.argmax(ends.value)
+            self.arrivals.append(self.register(*(part[last] for part in ends)))
+
+    def found(self, method: str) -> Found:
+        tops = [peak.top() for peak in self.arrivals]
+        best = _ranked(tops)[0]
+        values = np.array([peak.value for peak in tops])
+        n_best = int((values > best.value - 5 * self.tie).sum())
+        return Found(
+            best.theta, values, len(values), n_best, self.n_climbs, int(best.steps), method
+        )
+
+
+def _ranked(peaks: list[_Peak]) -> list[_Peak]:
+    """Return the distinct maxima that ``peaks`` lead to, highest first."""
+    tops = {id(peak.top()): peak.top() for peak in peaks}
+    return sorted(tops.values(), key=lambda peak: -peak.value)
+
+
+def _stand_in(objective: Objective) -> Objective:
+    """Return a cheap objective with a similar landscape: complete rows, no covariates."""
+    strength, axes = np.linalg.eigh(objective.correlations)
+    correlations = axes * np.maximum(strength, 1e-3) @ axes.T  # pairwise ones may be indefinite
+    spread = objective.spread / np.sqrt(np.diag(correlations))
+    scatter = correlations * np.outer(spread, spread) * objective.nobs
+    rows = Moments(objective.nobs, objective.means, scatter).stand_ins(np.ones(len(spread), bool))
+    return Objective(Sample.without_covariates(rows), objective.shape._replace(r=1))
+
+
+def _by_stand_in(real: _Search, cheap: _Search, extra: list[Array]) -> Found:
+    """Climb the real objective from the stand-in's best maxima, and make moves there."""
+    objective = real.objective
+    peaks = sorted(cheap.peaks, key=lambda peak: -peak.value)[: real.afford(0.1, 4, 16)]
+    loadings = cheap.objective.parameters(np.array([peak.theta for peak in peaks])).loadings
+    loadings /= np.sqrt(1 + rowdot(loadings, loadings) / 25)[..., None]  # off any boundary
+    starts = np.vstack([objective.start(loadings), principal_start(objective), *extra])
+    landings = real.start_from(starts)
+    real.improve(_ranked(landings)[: real.afford(0.02, 1, 3)])
+    # Each of the stand-in's starts counts for the real maximum that its own maximum led to.
+    landing = {id(peak): end for peak, end in zip(peaks, landings, strict=False)}
+    followed = [landing[id(peak.top())] for peak in cheap.arrivals if id(peak.top()) in landing]
+    real.arrivals = followed + landings
+    real.n_climbs += cheap.n_climbs
+    found = real.found("adaptive")
+    return found._replace(n_starts=len(cheap.arrivals) + len(landings))
+
+
+def search(objective: Objective, effort: Effort, seed: Any, extra: list[Array]) -> Found:
+    """Look for the global maximum, from the ``extra`` starts as well as its own."""
+    shape, rng = objective.shape, np.random.default_rng(seed)
+    real = _Search(objective, effort)
+    few_signs = shape.k == 1 and shape.equal and shape.p <= _MAX_EXHAUSTIVE
+    if few_signs and 2 ** (shape.p - 1) * objective.seconds < 0.25:
+        real.try_all_signs()
+        return real.found("exhaustive")._replace(n_starts=real.n_climbs)
+    if objective.seconds > _COSTLY:
+        cheap = _Search(_stand_in(objective), effort)
+        if cheap.objective.seconds < objective.seconds / 4:
+            cheap.explore(rng, [])
+            return _by_stand_in(real, cheap, extra)
+    real.explore(rng, extra)
+    return real.found("adaptive")
+
+
+def multistart(objective: Objective, effort: Effort, seed: Any, n_starts: int) -> Found:
+    """Make exactly ``n_starts`` climbs, the first from the deterministic start."""
+    drawn = _random_starts(objective, n_starts, np.random.default_rng(seed))
+    drawn[0] = principal_start(objective)
+    return climb_from(objective, effort, drawn)._replace(method="multistart")
+
+
+def climb_from(objective: Objective, effort: Effort, starts: Array) -> Found:
+    """Make one climb from each of ``starts``."""
+    plain = _Search(objective, effort)
+    plain.start_from(starts)
+    return plain.found("given")
+
+
+def follow(objective: Objective, effort: Effort, start: Array) -> Found:
+    """Climb from one start, then follow moves from it: a search of its neighbourhood."""
+    nearby = _Search(objective, effort)
+    nearby.improve(nearby.start_from(start[None]))
+    return nearby.found("given")

@@ -1,0 +1,149 @@
+"""A Gaussian factor model read as a model for binary data: y is 1 where y* exceeds 1/2.
+
+    p_Q(x, y) = N(x) E_{z|x} prod_j Phi((2 y_j - 1)(mu_j + w_j'z - 1/2) / sqrt(psi_j))
+
+The integral is importance-sampled with randomised Sobol points. Each row's proposal is the
+Gaussian that expectation propagation fits to its integrand, with the tails stretched.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri
+from scipy.stats import qmc
+
+from .arrays import Array, chunks, flip, matvec, rowdot
+from .likelihood import Conditioner, continuous_scores
+from .parameters import Parameters
+from .sample import Rows
+
+_TARGET_ERROR = 0.1  # in the total log-likelihood
+_MOST_WORK = 2e8  # normal integrals
+_STRETCH, _SHRINK = 0.02, 0.96  # x -> _SHRINK x (1 + _STRETCH x^2)
+_BITS = 30
+
+
+class Thresholded(NamedTuple):
+    """Each row's log p_Q, the gradient of their weighted total, and that total's Sobol error."""
+
+    loglikes: Array
+    gradient: Parameters
+    error: float
+
+
+def _mills(eta: Array, log_cdf: Array) -> Array:
+    return np.exp(-(eta**2) / 2 - np.log(2 * np.pi) / 2 - log_cdf)
+
+
+def _propagate(offset: Array, slopes: Array) -> tuple[Array, Array]:
+    """Match a Gaussian to ``N(t) prod_j Phi(offset_j + slopes_j't)``; return its mean and root."""
+    n, q, k = slopes.shape
+    mean, cov = np.zeros((n, k)), np.tile(np.eye(k), (n, 1, 1))
+    precision, shift = np.zeros((q, n)), np.zeros((q, n))
+    for j in np.tile(np.arange(q), 3):
+        reach = np.einsum("nij,nj->ni", cov, slopes[:, j])
+        variance, centre = rowdot(reach, slopes[:, j]), rowdot(mean, slopes[:, j])
+        release = 1 / np.maximum(1 - variance * precision[j], 1e-9)
+        own_variance, own_centre = variance * release, (centre - variance * shift[j]) * release
+        width = np.sqrt(1 + own_variance)
+        eta = (offset[:, j] + own_centre) / width
+        ratio = _mills(eta, log_ndtr(eta))
+        bend = np.clip(ratio * (eta + ratio), 0.0, 1.0) / width**2
+        new_precision = bend / (1 - own_variance * bend)
+        new_shift = (ratio / width + own_centre * bend) / (1 - own_variance * bend)
+        change = new_precision - precision[j]
+        damp = 1 / (1 + change * variance)
+        mean += reach * ((new_shift - shift[j] - change * centre) * damp)[:, None]
+        cov -= (reach * (change * damp)[:, None])[:, :, None] * reach[:, None, :]
+        precision[j], shift[j] = new_precision, new_shift
+    return mean, np.linalg.cholesky(cov + 1e-12 * np.eye(k))
+
+
+class _Integrals:
+    """The integrals of some rows over t, their z whitened given x."""
+
+    def __init__(self, offset: Array, slopes: Array, weights: Array) -> None:
+        self.weights, (n, q, k) = weights, slopes.shape
+        self.rng = np.random.default_rng(0)
+        mean, root = _propagate(offset, slopes)
+        self.log_volume = np.log(np.einsum("nii->ni", root)).sum(axis=1)
+        # Random reflections keep the errors of rows that share points from adding up.
+        root = root * self.rng.choice([-1.0, 1.0], (n, 1, k))
+        self.to_t = np.concatenate([mean[:, :, None], root], axis=2)
+        self.to_eta = slopes @ self.to_t
+        self.to_eta[:, :, 0] += offset
+        self.moments = np.empty((n, k + 1, k + 1))  # E[(1, t)(1, t)']
+        self.pulls = np.empty((n, q, k + 1))  # E[phi / Phi (1, t)']
+
+    def _points(self, sobol: Array) -> tuple[Array, Array]:
+        """Return a fresh digital shift as columns (1, x), and each one's log weight."""
+        shifted = sobol ^ self.rng.integers(2**_BITS, size=(len(sobol), 1))
+        x = ndtri((shifted + 0.5) / 2**_BITS)
+        log_weight = (x**2 / 2 + np.log(_SHRINK * (1 + 3 * _STRETCH * x**2))).sum(axis=0)
+        return np.vstack([np.ones(x.shape[1]), _SHRINK * x * (1 + _STRETCH * x**2)]), log_weight
+
+    def estimate(self, exponent: int, with_moments: bool) -> tuple[Array, Array]:
+        """Return each log integral from 2^exponent points, and which rows shared points."""
+        n, q, width = self.to_eta.shape
+        engine = qmc.Sobol(width - 1, bits=_BITS, seed=self.rng)
+        sobol = (engine.random_base2(exponent).T * 2**_BITS).astype(np.int64)
+        logs, parts = np.empty(n), list(chunks(n, 2**15 / (q * 2**exponent)))
+        for part in parts:
+            points, log_weight = self._points(sobol)
+            eta, t = self.to_eta[part] @ points, self.to_t[part] @ points
+            log_cdf = log_ndtr(eta)
+            mass = log_cdf.sum(axis=1) - (t * t).sum(axis=1) / 2 + log_weight
+            peak = mass.max(axis=1, keepdims=True)
+            mass = np.exp(mass - peak)
+            logs[part] = np.log(mass.mean(axis=1)) + peak[:, 0]
+            if with_moments:
+                basis = np.concatenate([np.ones((len(t), 1, t.shape[2])), t], axis=1)
+                weighted = flip(basis * (mass / mass.sum(axis=1, keepdims=True))[:, None])
+                self.moments[part] = basis @ weighted
+                self.pulls[part] = _mills(eta, log_cdf) @ weighted
+        return logs + self.log_volume, np.array([part.start for part in parts])
+
+    def solve(self) -> tuple[Array, float]:
+        """Add points until two independent estimates agree; return their mean and its error."""
+        n, q, _ = self.to_eta.shape
+        exponent = int(np.clip(np.log2(1.5e6 / (n * q)), 6, 14))
+        while True:
+            first, starts = self.estimate(exponent, with_moments=True)
+            second, _ = self.estimate(exponent, with_moments=False)
+            error = np.linalg.norm(np.add.reduceat(self.weights * (first - second), starts)) / 2
+            room = min(17 - exponent, int(np.log2(_MOST_WORK / (2 * n * q * 2**exponent))))
+            if error < _TARGET_ERROR or room < 1:
+                return np.logaddexp(first, second) - np.log(2), float(error)
+            exponent += min(room, int(np.ceil(np.log2(error / _TARGET_ERROR))))
+
+
+def thresholded(params: Parameters, rows: Rows, px: int) -> Thresholded:
+    """Evaluate Gaussian ``params`` on rows whose variables from ``px`` on are binary."""
+    continuous = Parameters(*(part[:px] for part in params))
+    given = Conditioner(Rows(rows.values[:, :px], rows.exog, rows.weights), px)
+    prior = given.posterior(continuous.take(None))
+    centre, root = prior.mean[0], np.linalg.cholesky(prior.covariance[0])[given.pattern]
+    sign = np.nan_to_num(2 * rows.values[:, px:] - 1)
+    a, precision = params.loadings[px:], np.exp(-params.log_unique[px:] / 2)
+    level = (rows.exog @ params.coefficients[px:].T - 0.5) * precision
+    offset = np.where(sign == 0, 40.0, sign * (level + centre @ a.T))  # Phi(40) is 1: a gap
+    integrals = _Integrals(offset, sign[:, :, None] * (a @ root), rows.weights)
+    logs, error = integrals.solve()
+
+    # Fisher's identity again, with the posterior moments of z = centre + root t.
+    to_z = np.concatenate([centre[:, :, None], root], axis=2)
+    mean = matvec(to_z, integrals.moments[:, 0])
+    covariance = to_z @ integrals.moments @ flip(to_z) - mean[:, :, None] * mean[:, None, :]
+    for_x = continuous_scores(continuous, given, prior.scaled[0], mean, covariance)
+    pulls = integrals.pulls * sign[:, :, None]
+    for_y = Parameters(
+        (pulls[:, :, 0] * precision)[:, :, None] * rows.exog[:, None, :],
+        -pulls[:, :, 0] * level / 2,
+        pulls @ flip(to_z),
+    )
+    totals = (
+        np.tensordot(rows.weights, np.concatenate(parts, axis=1), 1)
+        for parts in zip(for_x, for_y, strict=True)
+    )
+    exact = (sign == 0).all(axis=1)
+    return Thresholded(prior.log_weight[0] + np.where(exact, 0, logs), Parameters(*totals), error)
