@@ -1,0 +1,1 @@
+"""Formulas, frames and arrays in; coded columns and moments out."""

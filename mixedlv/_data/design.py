@@ -1,0 +1,137 @@
+"""The frozen specification that turns any table into coded rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from patsy.contrasts import code_contrast_matrix
+
+from .._core.arrays import Array
+from .._core.sample import Rows
+from .coding import Column, Variable, encode, read_column, refuse_infinite
+from .covariates import Covariates, lacking
+from .messages import listing
+from .table import aligned, as_frame, has_names
+from .terms import Term, Value
+
+
+def read_indicator(value: Value, name: str) -> Column:
+    """Read an indicator's value, honouring the levels and reference of a ``C()``."""
+    if value.data.ndim > 1:
+        raise ValueError(
+            f"{name!r} gives {value.data.shape[1]} columns, but an indicator is one. Use it as a "
+            "covariate, after the ~."
+        )
+    series = value.data
+    if value.levels is not None:
+        if strays := set(series.dropna().unique().tolist()) - set(value.levels):
+            raise ValueError(f"{name!r} has {listing(strays)}, which its levels= do not list.")
+        series = series.astype(object).astype(pd.CategoricalDtype(list(value.levels)))
+    read = read_column(series, name)
+    if value.categorical and read.labels is None:
+        read = read_column(pd.Series(read.values).astype("category"), name)
+    if value.contrast is not None and read.labels is not None and len(read.labels) == 2:
+        low, high = code_contrast_matrix(False, read.labels, value.contrast).matrix[:, 0]
+        if low > high:
+            read = Column(1 - read.values, read.labels[::-1])
+    return read
+
+
+@dataclass(frozen=True)
+class Design:
+    """The indicators' terms and codings, in the order written, and the covariates."""
+
+    terms: tuple[Term, ...]
+    variables: tuple[Variable, ...]
+    covariates: Covariates
+    formula: str | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [variable.name for variable in self.variables]
+
+    @cached_property
+    def is_binary(self) -> Array:
+        return np.array([variable.levels is not None for variable in self.variables])
+
+    @property
+    def n_continuous(self) -> int:
+        return int((~self.is_binary).sum())
+
+    @cached_property
+    def inner(self) -> Array:
+        """Puts written order into the core's, which has the continuous variables first."""
+        return np.argsort(self.is_binary, kind="stable")
+
+    @cached_property
+    def written(self) -> Array:
+        """Puts the core's order into the written one."""
+        return np.argsort(self.inner)
+
+    @property
+    def inner_names(self) -> list[str]:
+        return [self.variables[j].name for j in self.inner]
+
+    def frame(self, data: Any, exog: Any = None) -> pd.DataFrame:
+        """Return new data, and any separate covariates, as one frame."""
+        if isinstance(data, pd.Series):
+            data = data.to_frame().T.infer_objects()
+        elif isinstance(data, dict) and all(np.ndim(cell) == 0 for cell in data.values()):
+            data = pd.DataFrame([data])
+        frame = _named(data, "data", self.terms)
+        if exog is None:
+            return frame
+        return join_exog(frame, self.covariate_frame(exog), has_names(data) and has_names(exog))
+
+    def covariate_frame(self, exog: Any) -> pd.DataFrame:
+        return _named(exog, "exog", self.covariates.factors)
+
+    def values(self, frame: pd.DataFrame) -> Array:
+        """Return the coded indicators (n, p), in the core's order."""
+        values = np.empty((len(frame), len(self.terms)))
+        for term, variable, j in zip(self.terms, self.variables, self.written, strict=True):
+            values[:, j] = encode(variable, read_indicator(term.evaluate(frame), term.name))
+            refuse_infinite(values[:, j], term.name)
+        return values
+
+    def exog(self, frame: pd.DataFrame) -> tuple[Array, Array]:
+        """Return the design matrix of the rows that have every covariate, and flags for those."""
+        factors = self.covariates.read(frame)
+        usable = ~lacking(factors, len(frame))
+        return self.covariates.matrix(factors, usable), usable
+
+    def rows(self, frame: pd.DataFrame) -> tuple[Rows, Array]:
+        """Return the coded rows that have every covariate, and flags for those."""
+        values, (exog, usable) = self.values(frame), self.exog(frame)
+        return Rows(values[usable], exog, np.ones(len(exog))), usable
+
+
+def _named(data: Any, what: str, terms: tuple[Term, ...]) -> pd.DataFrame:
+    """Name a bare array's columns after the terms, if it has one for each and they are bare."""
+    if has_names(data) or np.ndim(data) == 0:
+        return as_frame(data, what)
+    one_row = np.ndim(data) == 1 and len(terms) > 1
+    frame = as_frame([data] if one_row else data, what, "x" if what == "exog" else "y")
+    names = [term.columns[0] for term in terms]
+    if what == "exog" and set(names) <= set(frame.columns):
+        return frame
+    if frame.shape[1] != len(terms) or any(term.code for term in terms):
+        raise ValueError(
+            f"{what} must be a DataFrame with the columns "
+            f"{listing(dict.fromkeys(name for term in terms for name in term.columns))}; an array "
+            "is read only if it has just those, in that order, and the model transforms none."
+        )
+    return frame.set_axis(names, axis=1)
+
+
+def join_exog(frame: pd.DataFrame, exog: pd.DataFrame, by_label: bool) -> pd.DataFrame:
+    """Put the covariates beside the indicators, matching rows by label or by position."""
+    if shared := [name for name in exog.columns if name in frame.columns]:
+        raise ValueError(f"{listing(shared)} is in both the data and exog. Keep it in one of them.")
+    if len(exog) != len(frame):
+        raise ValueError(f"exog has {len(exog):,} rows, but the data have {len(frame):,}.")
+    exog = aligned(exog, frame.index, "exog") if by_label else exog
+    parts = [part.reset_index(drop=True) for part in (frame, exog)]
+    return pd.concat(parts, axis=1).set_axis(frame.index)

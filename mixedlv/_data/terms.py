@@ -1,0 +1,311 @@
+"""One term of a formula: a column, or an expression of columns.
+
+patsy would evaluate these itself, but it lets ``I(x > 0)`` turn a gap into False, lets one gap
+spoil all of ``standardize(x)``, and takes a misspelled column from the caller's scope. Here a term
+sees only the rows that have all its inputs, and remembers what it needs to be evaluated again.
+"""
+
+import ast
+import builtins
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import patsy.builtins
+from pandas.api import types
+
+from .._core.arrays import Array
+from .coding import as_number, distinct_cells
+from .messages import counted, suggestion
+from .table import column
+
+_SUPPLIED = {"np": np, **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}}
+_MAX_EXPANDED = 50_000_000
+
+
+class Value(NamedTuple):
+    """A term's result, a Series or an (n, m) array, and the arguments of an outer ``C()``."""
+
+    data: Any
+    categorical: bool = False
+    contrast: Any = None
+    levels: Any = None
+
+
+class Unavailable(NamedTuple):
+    """Stands for one of the caller's objects that a saved file could not hold."""
+
+    description: str
+
+
+@dataclass(frozen=True)
+class Term:
+    """A term, and what it learned from the training rows.
+
+    Attributes
+    ----------
+    name : str
+        The text as written.
+    code : str or None
+        The expression, with its inputs renamed ``_column0``, ...; None for a bare column.
+    columns : tuple of str
+    scope : dict
+        The caller's functions and constants that the code uses.
+    states : tuple of dict
+        What each stateful transform memorised, in the order of the calls.
+    row_wise : bool
+        Whether a row's value is the same whatever rows come with it.
+    """
+
+    name: str
+    code: str | None
+    columns: tuple[str, ...]
+    scope: dict[str, Any] = field(default_factory=dict)
+    states: tuple[dict[str, Any], ...] = ()
+    row_wise: bool = True
+
+    @classmethod
+    def of_column(cls, name: str) -> "Term":
+        return cls(name, None, (name,))
+
+    @classmethod
+    def parse(cls, text: str, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> "Term":
+        """Resolve the names in ``text``: first as columns, then in the caller's namespace."""
+        if text in frame.columns:
+            return cls.of_column(text)
+        try:
+            tree = ast.parse(text, mode="eval")
+        except SyntaxError:
+            raise ValueError(
+                f"Cannot read the term {text!r}. Write a name with spaces or signs as "
+                f'Q("my column"). {suggestion(text, frame.columns)}'
+            ) from None
+        binder = _Binder(tree, frame, namespace)
+        code = ast.unparse(binder.visit(tree))
+        if not binder.columns:
+            for name in binder.values:
+                column(frame, name)
+            raise ValueError(f"The term {text!r} uses no column of the data. Leave it out.")
+        return cls(text, None if code == "_column0" else code, tuple(binder.columns), binder.scope)
+
+    def train(self, frame: pd.DataFrame, weights: Array | None) -> tuple["Term", Value]:
+        """Evaluate on the training rows; return the term with what it learned, and its value."""
+        if self.code is None:
+            return self, self.evaluate(frame)
+        states: list[dict[str, Any]] = []
+        value = self._run(frame, states, np.ones(len(frame), int) if weights is None else weights)
+        trained = replace(self, states=tuple(states))
+        return replace(trained, row_wise=trained._is_row_wise(frame, value)), value
+
+    def evaluate(self, frame: pd.DataFrame) -> Value:
+        """Evaluate on any rows. A column under the term's own text is taken as already done."""
+        if self.name in frame.columns and not set(self.columns) <= set(frame.columns):
+            return Value(column(frame, self.name))
+        if self.code is None:
+            return Value(column(frame, self.columns[0]))
+        if not self.row_wise:
+            raise ValueError(
+                f"The value of {self.name!r} in one row depends on the other rows, so it cannot "
+                "be computed for other data. Refit with center(), standardize() or a fixed number."
+            )
+        for name, item in self.scope.items():
+            if isinstance(item, Unavailable):
+                raise ValueError(
+                    f"{self.name!r} needs {name!r} ({item.description}), which could not be "
+                    f"saved. Define {name!r} before you call load()."
+                )
+        return self._run(frame, list(self.states), None)
+
+    def _is_row_wise(self, frame: pd.DataFrame, value: Value) -> bool:
+        whole = pd.DataFrame(value.data)
+        filled = np.flatnonzero(whole.iloc[:10_000, 0].notna())
+        probes = (filled[:1], filled[-1:], filled[1:200:2], filled[:3], filled[3:10])
+        for rows in filter(len, probes):
+            try:
+                alone = pd.DataFrame(self._run(frame.iloc[rows], list(self.states), None).data)
+            except ValueError:
+                return False
+            if not _same(alone, whole.iloc[rows]):
+                return False
+        return True
+
+    def _run(self, frame: pd.DataFrame, states: list[dict], weights: Array | None) -> Value:
+        """Evaluate the code. Given ``weights``, stateful transforms learn and fill ``states``."""
+        tree = ast.parse(self.code or "")
+        as_text = any(isinstance(getattr(node, "value", 0), str) for node in ast.walk(tree))
+        inputs = [_prepare(column(frame, name), name, as_text) for name in self.columns]
+        present = np.logical_and.reduce([series.notna().to_numpy() for series in inputs])
+        if not present.any():
+            return Value(pd.Series(np.nan, index=range(len(frame))))
+        names = {f"_column{i}": _native(series[present]) for i, series in enumerate(inputs)}
+        memory = _Memory(states, None if weights is None else weights[present])
+        for name, item in (_SUPPLIED | self.scope).items():
+            stateful = getattr(item, "__patsy_stateful_transform__", None)
+            names[name] = item if stateful is None else memory.wrap(stateful)
+        try:
+            with np.errstate(all="ignore"):
+                result = eval(self.code or "", names)
+        except Exception as error:
+            raise ValueError(f"Cannot evaluate {self.name!r}: {error}") from error
+        if type(result).__name__ == "_CategoricalBox":
+            return Value(self._spread(result.data, present), True, result.contrast, result.levels)
+        return Value(self._spread(result, present))
+
+    def _spread(self, result: Any, present: Array) -> Any:
+        """Put a result back among the rows that lack an input."""
+        if np.ndim(result) not in (1, 2) or len(result) != present.sum():
+            raise ValueError(f"The term {self.name!r} must give one value for each row.")
+        if np.ndim(result) == 2 and np.shape(result)[1] == 1:
+            result = np.asarray(result)[:, 0]
+        if lost := np.asarray(pd.isna(result)).reshape(len(result), -1).any(axis=1).sum():
+            raise ValueError(
+                f"{self.name!r} is undefined (NaN) in {counted(lost, 'row')} whose inputs are "
+                "observed, as the logarithm of a negative number is. Use another transform, or "
+                "set those inputs to NaN."
+            )
+        if np.ndim(result) == 2:
+            table = np.full((len(present), np.shape(result)[1]), np.nan)
+            table[present] = result
+            return table
+        series = pd.Series(result)
+        if present.all():
+            return series.reset_index(drop=True)
+        series = series.astype("boolean") if series.dtype == bool else series
+        return series.set_axis(np.flatnonzero(present)).reindex(range(len(present)))
+
+
+def _same(left: pd.DataFrame, right: pd.DataFrame) -> bool:
+    if left.shape != right.shape:
+        return False
+    try:
+        return bool(np.allclose(left.to_numpy(float), right.to_numpy(float), rtol=1e-9, atol=1e-12))
+    except (TypeError, ValueError):
+        return bool((left.to_numpy(object) == right.to_numpy(object)).all())
+
+
+def _prepare(series: pd.Series, name: str, as_text: bool) -> pd.Series:
+    """Make blank text a gap, and numbers held as text numbers unless the code compares text."""
+    series = series.reset_index(drop=True)
+    if series.dtype.kind not in "OU":
+        return series
+    codes, cells = distinct_cells(series, name)
+    numbers = [as_number(cell) for cell in cells]
+    words = as_text and any(isinstance(cell, str) for cell in cells)
+    special = isinstance(series.dtype, pd.CategoricalDtype) or any(type(c) is bool for c in cells)
+    if None not in numbers and not words and not special:
+        return pd.Series(np.array([*numbers, np.nan])[codes])
+    return series.mask(np.array([*(number != number for number in numbers), True])[codes])
+
+
+def _native(series: pd.Series) -> pd.Series:
+    """Give a gapless copy a NumPy dtype wide enough for arithmetic."""
+    series = series.infer_objects()
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return series
+    if types.is_bool_dtype(series):
+        return series.astype(bool)
+    if types.is_integer_dtype(series):
+        return series.astype(np.int64)
+    return series.astype(float) if types.is_float_dtype(series) else series
+
+
+class _Memory:
+    """Runs patsy's stateful transforms from plain stored states."""
+
+    def __init__(self, states: list[dict], weights: Array | None) -> None:
+        self.states, self.weights, self.calls = states, weights, 0
+
+    def wrap(self, kind: type) -> Callable[..., Any]:
+        def call(*args: Any, **kwargs: Any) -> Any:
+            if self.weights is not None:
+                self.states.append(self._learn(kind(), args, kwargs, self.weights))
+            transform = kind()
+            vars(transform).update(self.states[self.calls])
+            self.calls += 1
+            return transform.transform(*args, **kwargs)
+
+        return call
+
+    @staticmethod
+    def _learn(transform: Any, args: tuple, kwargs: dict, weights: Array) -> dict[str, Any]:
+        if (weights != 1).any():  # a table of counts must teach what the expanded rows would
+            if weights.sum() > _MAX_EXPANDED:
+                raise ValueError("the weights are too large to expand; transform the column first")
+            rows = np.repeat(np.arange(len(weights)), weights.astype(int))
+            args = tuple(
+                np.asarray(arg)[rows] if np.shape(arg)[:1] == weights.shape else arg for arg in args
+            )
+        transform.memorize_chunk(*args, **kwargs)
+        transform.memorize_finish()
+        return {
+            key: item.astype(float) if getattr(item, "dtype", None) == np.longdouble else item
+            for key, item in vars(transform).items()
+        }
+
+
+class _Binder(ast.NodeTransformer):
+    """Renames a term's columns and collects what it takes from the caller."""
+
+    def __init__(self, tree: ast.AST, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> None:
+        self.frame, self.namespace = frame, namespace
+        self.columns: list[str] = []
+        self.values: list[str] = []
+        self.scope: dict[str, Any] = {}
+        nodes = list(ast.walk(tree))
+        self.local = {node.arg for node in nodes if isinstance(node, ast.arg)}
+        self.local |= {n.id for n in nodes if isinstance(n, ast.Name) and type(n.ctx) is ast.Store}
+
+    def _column(self, name: str) -> ast.Name:
+        column(self.frame, name)
+        if name not in self.columns:
+            self.columns.append(name)
+        return ast.Name(f"_column{self.columns.index(name)}")
+
+    def _lookup(self, name: str) -> Any:
+        for source in (self.namespace, _SUPPLIED, vars(builtins)):
+            if name in source:
+                return source[name]
+        return None
+
+    def _borrow(self, name: str) -> None:
+        if name in self.namespace and self.namespace[name] is not _SUPPLIED.get(name):
+            self.scope[name] = self.namespace[name]
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        # A name that is called is a function, even if a column is named C, I or Q.
+        if not isinstance(node.func, ast.Name) or node.func.id in self.local:
+            return self.generic_visit(node)
+        name = node.func.id
+        if name == "Q" and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
+            return self._column(str(node.args[0].value))
+        if callable(self.namespace.get(name)):
+            self._borrow(name)
+        elif name not in _SUPPLIED and not hasattr(builtins, name):
+            hint = f"Did you mean np.{name}?" if hasattr(np, name) else "Define or import it."
+            raise ValueError(f"The formula calls {name!r}, which is not a known function. {hint}")
+        node.args = [self.visit(argument) for argument in node.args]
+        node.keywords = [self.visit(keyword) for keyword in node.keywords]
+        return node
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        if ast.unparse(node) in self.frame.columns:  # a dotted name, as R writes them
+            return self._column(ast.unparse(node))
+        if isinstance(node.value, ast.Name) and isinstance(self._lookup(node.value.id), ModuleType):
+            self._borrow(node.value.id)
+            return node
+        return self.generic_visit(node)
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        if node.id in self.local:
+            return node
+        found = self._lookup(node.id)
+        lengthy = isinstance(found, np.ndarray | list) and np.shape(found)[:1] == (len(self.frame),)
+        foreign_rows = lengthy or isinstance(found, pd.Series | pd.DataFrame)
+        if node.id in self.frame.columns or found is None or foreign_rows:
+            return self._column(node.id)
+        self.values.append(node.id)
+        self._borrow(node.id)
+        return node

@@ -1,0 +1,5 @@
+"""Example data. The ``README.md`` beside the tables gives each one's source, credit and terms."""
+
+from ._data.examples import load_hiv_protease, load_lsat7, load_nhefs, load_pbc
+
+__all__ = ["load_hiv_protease", "load_lsat7", "load_nhefs", "load_pbc"]
