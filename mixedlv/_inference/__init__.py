@@ -1,0 +1,1 @@
+"""Covariances, tests, comparisons, selection, the bootstrap and rotation."""

@@ -1,0 +1,92 @@
+"""Sandwich covariances. A covariance is held as a root R, with ``R.T @ R`` the matrix itself."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._core.distribution import in_blocks
+from .._core.likelihood import row_scores
+from .._core.parameters import Parameters
+from .._core.refine import Estimate
+from .._core.sample import Rows
+from .._data.dataset import Dataset
+from .._data.messages import counted, listing, one_of
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """The kind of covariance; for clusters, their number and each kept row's (-1 if unused)."""
+
+    kind: str = "nonrobust"
+    groups: Array | None = None
+    n_groups: int = 0
+    correction: bool = True
+
+    @classmethod
+    def parse(
+        cls, cov_type: Any, cov_kwds: Mapping[str, Any] | None, data: Dataset
+    ) -> "Covariance":
+        spelled = {"nonrobust": "nonrobust", "hc0": "HC0", "cluster": "cluster"}
+        kind = one_of("cov_type", spelled.get(str(cov_type).lower(), cov_type), spelled.values())
+        options = dict(cov_kwds or {})
+        allowed = {"groups", "use_correction"} if kind == "cluster" else set()
+        if unknown := sorted(set(options) - allowed):
+            raise ValueError(f"cov_type={kind!r} takes no {listing(unknown)} in cov_kwds.")
+        if kind == "nonrobust":
+            return cls()
+        rows = data.need_rows(f"cov_type={kind!r}")
+        if kind == "HC0":
+            return cls(kind)
+        if options.get("groups") is None:
+            raise ValueError('cov_type="cluster" needs cov_kwds={"groups": a column or its name}.')
+        labels, used = data.beside_rows(options["groups"], "groups"), rows.counted()
+        groups = np.full(len(rows), -1)
+        groups[used], found = pd.factorize(labels[used])
+        if lacking := (groups[used] < 0).sum():
+            raise ValueError(f"groups is missing in {counted(lacking, 'row')}. Fill or drop them.")
+        if len(found) < 2:
+            raise ValueError("groups has only one cluster; clustered errors need many.")
+        return cls(kind, groups, len(found), bool(options.get("use_correction", True)))
+
+    @property
+    def factor(self) -> float:
+        """The small-sample factor G / (G - 1) of a clustered variance."""
+        return self.n_groups / (self.n_groups - 1) if self.n_groups and self.correction else 1.0
+
+    def root(self, estimate: Estimate, data: Dataset) -> Array:
+        """Return the root of this kind of covariance for ``estimate.params.flat()``."""
+        if self.kind == "nonrobust":
+            return estimate.root
+        strength, axes = self.meat(estimate, data)
+        return (axes * np.sqrt(strength)).T @ estimate.root
+
+    def meat(self, estimate: Estimate, data: Dataset) -> tuple[Array, Array]:
+        """Return the eigensystem of the scores' outer product, where the information is I."""
+        rows, d = data.need_rows("A covariance from the scores"), len(estimate.root)
+        meat, totals = np.zeros((d, d)), np.zeros((self.n_groups + 1, d))
+        for part, scores in scores_along(estimate.params, rows, estimate.root):
+            weighted = scores * (rows.weights[part] * rows.take(part).counted())[:, None]
+            if self.groups is None:
+                meat += weighted.T @ scores
+            else:
+                np.add.at(totals, self.groups[part], weighted)
+        strength, axes = np.linalg.eigh(meat + self.factor * totals.T @ totals)
+        return np.where(strength < 1e-12 * strength.max(initial=0.0), 0.0, strength), axes
+
+
+def outer_product_root(estimate: Estimate, data: Dataset) -> Array:
+    """Return the root of the inverse of the scores' outer product."""
+    strength, axes = Covariance().meat(estimate, data)
+    if not strength.all():
+        raise ValueError("The scores' outer product is singular: there are too few distinct rows.")
+    return (axes / np.sqrt(strength)).T @ estimate.root
+
+
+def scores_along(params: Parameters, rows: Rows, changes: Array) -> Iterator[tuple[slice, Array]]:
+    """Yield, a block of rows at a time, each row's score along each of ``changes`` (d, size)."""
+    for part, block in in_blocks(rows, changes.shape[1]):
+        yield part, row_scores(params, block).flat() @ changes.T

@@ -1,0 +1,159 @@
+"""Saying what is wrong with a fit, in terms of the user's variables."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linprog
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from .._core import quantities
+from .._core.arrays import Array
+from .._core.distribution import implied_moments
+from .._core.refine import HEYWOOD, Estimate
+from .._core.sample import Rows
+from .._core.search import CONFIRMED, Found
+from .._data.messages import counted, listing
+from .._warnings import HeywoodWarning, LocalMaximumWarning, SeparationWarning, warn
+from .problem import Problem
+
+_CATEGORIES = {
+    "heywood": HeywoodWarning,
+    "separation": SeparationWarning,
+    "local maximum": LocalMaximumWarning,
+    "convergence": ConvergenceWarning,
+}
+
+
+class Alert(NamedTuple):
+    """A finding that is both warned of and kept for the summary."""
+
+    kind: str
+    text: str
+
+    def warn(self, prefix: str = "") -> None:
+        warn(prefix + self.text, _CATEGORIES[self.kind])
+
+
+def diagnose(
+    problem: Problem, estimate: Estimate, found: Found, cut_short: bool
+) -> tuple[Alert, ...]:
+    """Return the reasons, if any, not to take an estimate at face value."""
+    if cut_short and not estimate.converged:
+        text = f"The fit did not converge in maxiter={found.steps} steps. Raise maxiter."
+        return (Alert("convergence", text),)
+    alerts = _heywood(problem, estimate)
+    if not estimate.converged:
+        alerts += _separating_covariates(problem) + _empty_cells(problem, estimate)
+        alerts = alerts or [_other_failure(problem, estimate)]
+    needed = {"adaptive": CONFIRMED, "multistart": min(2, found.n_starts)}.get(found.method, 0)
+    # On the way to a boundary, climbs stop at different heights and cannot be matched.
+    if found.n_best < needed and estimate.converged:
+        more = max(200, 10 * found.n_starts)
+        text = (
+            f"Only {found.n_best} of {found.n_starts} starts led to the best log-likelihood, so a "
+            f"higher maximum may exist. Compare with fit(n_starts={more}) or another seed."
+        )
+        alerts.append(Alert("local maximum", text))
+    return tuple(alerts)
+
+
+def _names(problem: Problem, flags: Array) -> str:
+    design = problem.data.design
+    return listing(np.array(design.names, object)[flags[design.written]])
+
+
+def _heywood(problem: Problem, estimate: Estimate) -> list[Alert]:
+    extreme = quantities.communalities(estimate.params) > HEYWOOD
+    if problem.shape.equal or not extreme.any():
+        return []
+    state = f"exceeds {HEYWOOD}, so the loadings are huge and their standard errors unreliable"
+    if not estimate.converged:
+        state = "runs to 1, so the loadings run to infinity and have no standard errors"
+    text = (
+        f"Heywood case: the communality of {_names(problem, extreme)} {state}. Use "
+        'communalities="equal" or fewer factors.'
+    )
+    return [Alert("heywood", text)]
+
+
+def _separating_covariates(problem: Problem) -> list[Alert]:
+    design, rows, shape = problem.data.design, problem.data.rows, problem.shape
+    if shape.r == 1 or rows is None:
+        return []
+    alerts = []
+    for j in range(shape.px, shape.p):
+        have = ~np.isnan(rows.values[:, j]) & (rows.weights > 0)
+        distinct = Rows(rows.values[have, j, None], rows.exog[have], rows.weights[have]).distinct()
+        involved = _separating_columns(distinct[0].exog, distinct[0].values[:, 0])
+        if len(involved):
+            text = (
+                "Separation: the covariate "
+                f"{listing(design.covariates.columns[i] for i in involved)} "
+                f"predicts {design.inner_names[j]!r} perfectly in some or all rows, so its "
+                "coefficient runs to infinity. Merge levels, or leave one of the two out."
+            )
+            alerts.append(Alert("separation", text))
+    return alerts
+
+
+def _separating_columns(exog: Array, y: Array) -> Array:
+    """Return the covariates in the shortest direction that never errs on y and sometimes wins."""
+    slopes = (exog[:, 1:] - exog[:, 1:].mean(axis=0)) / exog[:, 1:].std(axis=0)
+    margins = np.column_stack([exog[:, 0], slopes]) * (2 * y - 1)[:, None]
+    margins = np.hstack([margins, -margins])
+    solution = linprog(
+        np.tile(np.r_[0.0, np.ones(slopes.shape[1])], 2),
+        A_ub=-np.vstack([margins, margins.sum(axis=0)]),
+        b_ub=np.r_[np.zeros(len(y)), -len(y)],
+    )
+    if not solution.success:
+        return np.array([], int)
+    sizes = solution.x.reshape(2, -1).sum(axis=0)[1:]
+    return np.flatnonzero(sizes > 1e-6 * sizes.max()) + 1
+
+
+def _empty_cells(problem: Problem, estimate: Estimate) -> list[Alert]:
+    """Name the pairs of binaries for which the fit drives one combination's chance to zero."""
+    sample, px, names = problem.sample, problem.shape.px, problem.data.design.inner_names
+    mean, cov = implied_moments(estimate.params, sample.strata, sample.strata_weights)
+    mean, cov = mean[px:], cov[px:, px:]
+    sides = [(mean, 1), (1 - mean, -1)]
+    cells = [np.outer(a, b) + s * t * cov for a, s in sides for b, t in sides]
+    pairs = np.argwhere(np.triu(np.min(cells, axis=0) * sample.nobs < 1e-3, 1)) + px
+    if len(pairs) == 0:
+        return []
+    named = "; ".join(listing(names[j] for j in pair) for pair in pairs[:5])
+    text = (
+        f"Separation: one combination of values never occurs for {named}"
+        f"{' (and others)' if len(pairs) > 5 else ''}, and the estimates run to infinity to "
+        "reproduce that. Use fewer factors, or merge or leave out one variable of a pair."
+    )
+    return [Alert("separation", text)]
+
+
+def _other_failure(problem: Problem, estimate: Estimate) -> Alert:
+    if len(estimate.flat) == 0:
+        text = "The fit did not converge: the log-likelihood was still rising. Raise maxiter."
+        if quantities.communalities(estimate.params).max() < 0.9:
+            return Alert("convergence", text)
+        movement = quantities.row_norms(estimate.params)
+    else:
+        # Loadings that merely turn together are no culprits, so look at the rows' products.
+        loadings, changes = estimate.params.loadings, problem.shape.split(estimate.flat).loadings
+        products = changes @ loadings.T
+        movement = np.abs(products + products.swapaxes(1, 2)) * (1 - np.eye(len(loadings)))
+        movement = movement.max(axis=(0, 2))
+        if movement.max() < 1e-2:
+            movement = np.abs(np.einsum("fjj->fj", products)).max(axis=0)
+    names = _names(problem, movement >= 0.3 * movement.max())
+    if quantities.communalities(estimate.params).max() > 0.8:
+        text = (
+            f"The likelihood has no finite maximum: the estimates for {names} run to infinity "
+            "(separation), or along a ridge. Use fewer factors, or leave one of them out."
+        )
+        return Alert("separation", text)
+    text = (
+        f"The data do not determine the estimates for {names}: the likelihood is flat in "
+        f"{counted(len(estimate.flat), 'direction')}. Use fewer factors."
+    )
+    return Alert("convergence", text)

@@ -1,0 +1,179 @@
+"""A fitted model as plain numbers, and the steps that produce one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core import quantities
+from .._core.arrays import Array
+from .._core.climb import climb
+from .._core.distribution import implied_moments
+from .._core.parameters import Parameters
+from .._core.refine import Estimate, refine
+from .._core.sample import column_moments, pairwise_correlations
+from .._core.search import Effort, Found, climb_from, multistart, search
+from .._data.messages import whole_number
+from .covariance import Covariance
+from .diagnostics import Alert, diagnose
+from .problem import Problem
+from .runtime import Runtime, blas_threads
+
+
+class Descriptives(NamedTuple):
+    """Figures that need the data, in the core's order. They outlive ``remove_data``."""
+
+    implied_mean: Array
+    implied_cov: Array
+    observed_spread: Array
+    observed_corr: Array
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to look for the maximum; the arguments of ``fit`` that bear on it."""
+
+    n_starts: int | None = None
+    seed: Any = 0
+    maxiter: int = 1000
+    runtime: Runtime = field(default_factory=Runtime)
+
+    @classmethod
+    def checked(cls, n_starts: Any, seed: Any, maxiter: Any, runtime: Runtime) -> "Settings":
+        if not isinstance(seed, np.random.Generator | np.random.SeedSequence | None):
+            seed = whole_number("seed", seed, least=0)
+        n_starts = None if n_starts is None else whole_number("n_starts", n_starts)
+        return cls(n_starts, seed, whole_number("maxiter", maxiter), runtime)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An estimate with its covariance root and all that was learned on the way to it."""
+
+    problem: Problem
+    estimate: Estimate
+    covariance: Covariance
+    root: Array
+    llf: float
+    retvals: dict[str, Any]
+    alerts: tuple[Alert, ...]
+    remembered: tuple[float, Descriptives] | None = None
+
+    @property
+    def params(self) -> Parameters:
+        return self.estimate.params
+
+    @cached_property
+    def llnull(self) -> float:
+        """The maximum log-likelihood of independent variables, given the covariates."""
+        return self.remembered[0] if self.remembered else _null_loglike(self.problem)
+
+    @cached_property
+    def descriptives(self) -> Descriptives:
+        if self.remembered:
+            return self.remembered[1]
+        sample = self.problem.sample
+        mean, cov = implied_moments(self.params, sample.strata, sample.strata_weights)
+        spread, corr = column_moments(sample.rows)[1], pairwise_correlations(sample.rows)[0]
+        return Descriptives(mean, cov, spread, corr)
+
+    def without_data(self) -> "Fit":
+        return replace(
+            self,
+            problem=replace(self.problem, data=self.problem.data.without_data()),
+            covariance=replace(self.covariance, groups=None),
+            remembered=(self.llnull, self.descriptives),
+        )
+
+    def slopes(
+        self, quantity: quantities.Quantity, root: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return a quantity's covariance root, and its changes along the flat directions."""
+        root = self.root if root is None else root
+        changes = np.concatenate([root, self.estimate.flat])
+        slopes = quantities.derivatives(quantity, self.problem.shape, self.params, changes)
+        return slopes[: len(root)], slopes[len(root) :]
+
+    def errors(self, quantity: quantities.Quantity) -> Array:
+        """Return delta-method standard errors, NaN for what the data leave undetermined."""
+        return standard_errors(*self.slopes(quantity))
+
+
+def standard_errors(root: Array, flat: Array) -> Array:
+    """Turn the two results of `Fit.slopes` into standard errors."""
+    errors = np.sqrt((root**2).sum(axis=0))
+    drift = np.sqrt((flat**2).sum(axis=0))
+    return np.where(drift > 0.1 * errors, np.nan, errors)
+
+
+def _null_loglike(problem: Problem) -> float:
+    shape, rows = problem.shape, problem.sample.rows
+    if shape.r == 1:
+        mean, spread = column_moments(rows)
+        chance, variance = mean[shape.px :], spread[: shape.px] ** 2
+        entropy = -chance * np.log(chance) - (1 - chance) * np.log1p(-chance)
+        counts = rows.weights @ ~np.isnan(rows.values)
+        return float(-counts @ np.append((np.log(2 * np.pi * variance) + 1) / 2, entropy))
+    # Zero loadings are a stationary point, so a climb that starts there stays there.
+    null = replace(problem, n_factors=1, communalities="equal")
+    start = null.objective.start(np.ones((1, shape.p, 1)))
+    start[:, -1] = 0.0
+    end = climb(null.objective, start, null.objective.scale, maxiter=2000, tolerance=1e-8)
+    params = null.objective.units.to_user(null.objective.parameters(end.theta))
+    return float(null.likelihood(params)[0][0])
+
+
+def fit_problem(
+    problem: Problem,
+    settings: Settings,
+    covariance: Covariance | None = None,
+    *,
+    start: Parameters | None = None,
+    hints: Sequence[Parameters] = (),
+) -> Fit:
+    """Find the maximum: from ``start`` alone, or by a search that also tries ``hints``."""
+    objective = problem.objective
+    if start is not None:
+        finder = partial(climb_from, starts=objective.locate(start)[None])
+    elif settings.n_starts is not None:
+        finder = partial(multistart, seed=settings.seed, n_starts=settings.n_starts)
+    else:
+        finder = partial(search, seed=settings.seed, extra=[objective.locate(h) for h in hints])
+    return fit_with(finder, problem, settings, covariance)
+
+
+def fit_with(
+    finder: Callable[..., Found],
+    problem: Problem,
+    settings: Settings,
+    covariance: Covariance | None = None,
+) -> Fit:
+    """Run ``finder(objective, effort)``, then refine, judge and measure what it found."""
+    objective, runtime, covariance = problem.objective, settings.runtime, covariance or Covariance()
+    with blas_threads(problem.is_small):
+        with runtime.bar("Searching", "climbs", settings.n_starts) as tick:
+            found = finder(objective, Effort(settings.maxiter, runtime.map, tick))
+        with runtime.bar("Standard errors", "steps") as tick:
+            # The user's own limit on the steps is not to be got round by Newton steps.
+            cut_short = found.steps >= settings.maxiter and settings.maxiter < Settings.maxiter
+            effort = Effort(settings.maxiter, tick=tick)
+            estimate = refine(
+                objective, found.theta, effort, problem.data.design.written, not cut_short
+            )
+            root = covariance.root(estimate, problem.data)
+    # Through the public vector, so that model.loglike(results.params) is llf to the last bit.
+    llf = problem.loglike(problem.to_vector(estimate.params))
+    retvals = {
+        "converged": estimate.converged,
+        "method": found.method,
+        "n_starts": found.n_starts,
+        "n_best": found.n_best,
+        "n_climbs": found.n_climbs,
+        "iterations": found.steps,
+        "gradient": estimate.gradient,
+        "start_llf": llf + np.sort(found.values - found.values.max())[::-1] * objective.nobs,
+    }
+    alerts = diagnose(problem, estimate, found, cut_short)
+    return Fit(problem, estimate, covariance, root, llf, retvals, alerts)

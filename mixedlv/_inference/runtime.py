@@ -1,0 +1,94 @@
+"""How long work is run: workers, BLAS threads and the progress bar."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import cache, partial
+from numbers import Integral
+from typing import Any
+
+from joblib import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+_DELAY = 2.0  # seconds of work before a bar appears
+
+
+class _OneThread:
+    """Holds BLAS to one thread, which is the fastest on small matrices. Re-entrant, any thread."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                self._limit = _controller().limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.restore_original_limits()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+_ONE_THREAD = _OneThread()
+
+
+def blas_threads(small: bool = True) -> Any:
+    """Return a context in which a small problem gets one BLAS thread."""
+    return _ONE_THREAD if small else nullcontext()
+
+
+def _in_worker(function: Callable[[Any], Any], task: Any) -> Any:
+    with blas_threads():
+        return function(task)
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """The user's ``n_jobs`` and ``progress``. Neither changes a result."""
+
+    n_jobs: int | None = 1
+    progress: bool | None = False
+
+    def __post_init__(self) -> None:
+        jobs = self.n_jobs
+        if jobs is not None and (
+            isinstance(jobs, bool) or not isinstance(jobs, Integral) or not jobs
+        ):
+            raise ValueError(f"n_jobs must be a number of workers, or -1 for all, not {jobs!r}.")
+        if self.progress not in (None, True, False):
+            raise ValueError(f"progress must be True, False or None, not {self.progress!r}.")
+
+    def map(self, function: Callable[[Any], Any], tasks: list[Any]) -> Iterable[Any]:
+        """Apply ``function`` to each task through joblib, keeping the order."""
+        if self.n_jobs == 1 or len(tasks) == 1:
+            return map(function, tasks)
+        try:
+            pool = Parallel(self.n_jobs, return_as="generator", max_nbytes=None)
+        except ValueError:  # a backend that cannot stream its results
+            pool = Parallel(self.n_jobs, max_nbytes=None)
+        return pool(delayed(partial(_in_worker, function))(task) for task in tasks)
+
+    @contextmanager
+    def bar(
+        self, label: str, unit: str, total: int | None = None
+    ) -> Iterator[Callable[[int], Any]]:
+        """Yield a function that advances a bar, by default shown only to someone watching."""
+        watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", lambda: False)()
+        if not (watched if self.progress is None else self.progress):
+            yield lambda n: None
+            return
+        delay = _DELAY if self.progress is None else 0.0
+        with tqdm(desc=label, unit=f" {unit}", total=total, delay=delay, leave=False) as shown:
+            yield shown.update

@@ -1,0 +1,395 @@
+"""The model classes: statsmodels' face on the data layer and the numerical core."""
+
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any, ClassVar, NoReturn, TypeVar
+
+import numpy as np
+import pandas as pd
+from patsy import EvalEnvironment
+from statsmodels.base.model import GenericLikelihoodModel
+
+from ._core.arrays import Array
+from ._core.distribution import map_rows, predict_from_rest
+from ._core.likelihood import row_loglikes, row_scores
+from ._data import dataset, distributed, moments
+from ._data.dataset import Dataset, Options
+from ._data.messages import one_of, whole_number
+from ._data.table import is_dask
+from ._inference.covariance import Covariance
+from ._inference.fit import Settings, fit_problem
+from ._inference.problem import Problem
+from ._inference.runtime import Runtime, blas_threads
+from ._results import MixedFactorResults
+from ._results.rows import variable_table
+from ._storage.state import problem_from_state, to_state
+
+Model = TypeVar("Model", bound="FactorModel")
+
+
+def _checked(n_factors: Any, communalities: Any, missing: Any) -> tuple[int, str, str]:
+    return (
+        whole_number("n_factors", n_factors),
+        one_of("communalities", communalities, ("equal", "free")),
+        one_of("missing", missing, ("fiml", "drop", "raise")),
+    )
+
+
+class FactorModel(GenericLikelihoodModel):
+    """The implementation that `MixedFactor` and `QuantifiedFactor` share."""
+
+    _quantified: ClassVar[bool]
+    _problem: Problem
+    k_constant = 0
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        n_factors: int = 1,
+        binary: Any = None,
+        communalities: str = "equal",
+        missing: str = "fiml",
+        freq_weights: Any = None,
+    ) -> None:
+        # The base constructor assumes one response and would copy the data, so it is not called.
+        choices = _checked(n_factors, communalities, missing)
+        with blas_threads():
+            data = dataset.from_tables(endog, exog, Options(binary, missing, freq_weights))
+            self._problem = Problem(data, *choices, self._quantified).check()
+
+    @classmethod
+    def _of(cls: type[Model], problem: Problem) -> Model:
+        model = cls.__new__(cls)
+        model._problem = problem
+        return model
+
+    @classmethod
+    def _build(cls: type[Model], data: Dataset, choices: tuple[int, str, str]) -> Model:
+        return cls._of(Problem(data, *choices, cls._quantified).check())
+
+    @classmethod
+    def from_formula(
+        cls: type[Model],
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        eval_env: int | EvalEnvironment = 0,
+        n_factors: int = 1,
+        binary: Any = None,
+        communalities: str = "equal",
+        missing: str = "fiml",
+        freq_weights: Any = None,
+    ) -> Model:
+        """Build a model from a formula.
+
+        Parameters
+        ----------
+        formula : str
+            ``"a + b + np.log(c)"`` lists indicators; ``"a + b + c ~ age + C(site)"`` adds
+            covariates. A formula is code, so do not take one from someone you do not trust.
+        data : DataFrame
+            A pandas DataFrame, or a Dask one, which is reduced to moments on its workers.
+        subset : array_like, optional
+            The rows to use: a flag for each, or labels from the index.
+        eval_env : int or patsy.EvalEnvironment
+            Where the formula's functions are found: 0 is the caller, 1 the caller's caller, and
+            -1 nowhere but NumPy (as ``np``) and patsy.
+        n_factors, binary, communalities, missing, freq_weights
+            As in `MixedFactor`.
+        """
+        choices = _checked(n_factors, communalities, missing)
+        scope = EvalEnvironment([]) if eval_env == -1 else EvalEnvironment.capture(eval_env, 1)
+        read = distributed.from_dask if is_dask(data) else dataset.from_formula
+        with blas_threads():
+            options = Options(binary, missing, freq_weights)
+            return cls._build(read(formula, data, subset, scope.namespace, options), choices)
+
+    @classmethod
+    def from_moments(
+        cls: type[Model],
+        mean: Any,
+        cov: Any,
+        nobs: int,
+        *,
+        binary: Any,
+        ddof: int = 1,
+        n_factors: int = 1,
+        communalities: str = "equal",
+    ) -> Model:
+        """Build a model from the means and covariances of complete rows.
+
+        Estimates and standard errors are those that the rows would give.
+
+        Parameters
+        ----------
+        mean : Series or array_like
+            With each binary variable's proportion of ones.
+        cov : DataFrame or array_like
+            Covariances, not correlations, with binary variables as 0 and 1.
+        nobs : int
+        binary : list
+            The names or positions of the binary variables.
+        ddof : {1, 0}
+            The covariances were divided by ``nobs - ddof``.
+        n_factors, communalities
+            As in `MixedFactor`.
+        """
+        choices = _checked(n_factors, communalities, "raise")
+        return cls._build(moments.from_moments(mean, cov, nobs, binary, ddof), choices)
+
+    def fit(
+        self,
+        start_params: Any = None,
+        *,
+        n_starts: int | None = None,
+        seed: Any = 0,
+        maxiter: int = 1000,
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+    ) -> MixedFactorResults:
+        """Find the maximum-likelihood estimate.
+
+        Parameters
+        ----------
+        start_params : Series or array_like, optional
+            Make one climb from here, with no search.
+        n_starts : int, optional
+            Make exactly this many climbs, the first from a deterministic start. The default is an
+            adaptive search for the global maximum.
+        seed : int
+            Seeds the random starts.
+        maxiter : int
+            The most steps in one climb.
+        cov_type : {"nonrobust", "HC0", "cluster"}
+        cov_kwds : dict, optional
+            For clusters, ``{"groups": ...}`` with a column's name, a Series or an array. The
+            covariance of G clusters is scaled by G / (G - 1) unless ``"use_correction"`` is False.
+        n_jobs : int
+            The number of joblib workers; -1 for all. It does not change the result.
+        progress : bool, optional
+            Show a progress bar. By default one appears after two seconds, on a terminal or in a
+            notebook.
+
+        Warns
+        -----
+        HeywoodWarning, SeparationWarning, LocalMaximumWarning, ConvergenceWarning
+            Each is repeated in the summary's notes.
+        """
+        problem = self._problem
+        if n_starts is not None and start_params is not None:
+            raise ValueError("start_params is one climb from there: give it or n_starts, not both.")
+        settings = Settings.checked(n_starts, seed, maxiter, Runtime(n_jobs, progress))
+        covariance = Covariance.parse(cov_type, cov_kwds, problem.data)
+        start = None if start_params is None else problem.read_params(start_params)
+        fit = fit_problem(problem, settings, covariance, start=start)
+        for alert in fit.alerts:
+            alert.warn()
+        return MixedFactorResults(self, fit)
+
+    def loglike(self, params: Any) -> float:
+        """Return the log-likelihood at any ``params``, whether or not they meet the constraints."""
+        return self._problem.loglike(self._problem.read_vector(params))
+
+    def nloglike(self, params: Any) -> float:
+        """Return ``-loglike(params)``."""
+        return -self.loglike(params)
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Return each row's term of `loglike`, with its frequency weight applied."""
+        rows = self._problem.data.need_rows("loglikeobs")
+        return map_rows(row_loglikes, self._problem.read_params(params), rows) * rows.weights
+
+    def score(self, params: Any) -> Array:
+        """Return the gradient of `loglike`. Equal communalities keep it from 0 at the estimate."""
+        return self._problem.score(self._problem.read_vector(params))
+
+    def score_obs(self, params: Any) -> Array:
+        """Return each row's term of `score`, with its frequency weight applied."""
+        problem = self._problem
+        scores = map_rows(
+            lambda at, block: problem.gradient_vector(at, row_scores(at, block)),
+            problem.read_params(params),
+            rows := problem.data.need_rows("score_obs"),
+            self.nparams,
+        )
+        return scores * rows.weights[:, None]
+
+    def hessian(self, params: Any) -> Array:
+        """Return the second derivatives of `loglike`.
+
+        They ignore the constraints, so their inverse is no covariance: use ``cov_params()``.
+        """
+        return self._problem.hessian(self._problem.read_vector(params))
+
+    def information(self, params: Any) -> Array:
+        """Return ``-hessian(params)``."""
+        return -self.hessian(params)
+
+    def predict(self, params: Any, data: Any = None, exog: Any = None) -> pd.DataFrame:
+        """Return what `MixedFactorResults.predict` would, at any ``params``."""
+        problem = self._problem
+        return variable_table(predict_from_rest, problem, problem.read_params(params), data, exog)
+
+    def initialize(self) -> None:
+        """Do nothing: a model is complete once it is constructed."""
+
+    def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available; use `hessian`."""
+        raise NotImplementedError("This model has no single linear predictor. Use hessian.")
+
+    def expandparams(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: parameters cannot be fixed."""
+        raise NotImplementedError(
+            "Parameters cannot be fixed, so params is always the full vector."
+        )
+
+    reduceparams = expandparams
+
+    @property
+    def n_factors(self) -> int:
+        """The number of factors."""
+        return self._problem.n_factors
+
+    @property
+    def communalities(self) -> str:
+        """Either "equal" or "free"."""
+        return self._problem.communalities
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, if the model was built from one."""
+        return self._problem.data.design.formula
+
+    @property
+    def endog_names(self) -> list[str]:
+        """The indicators' names, in the order written."""
+        return self._problem.data.design.names
+
+    @property
+    def binary(self) -> list[str]:
+        """The names of the binary indicators."""
+        design = self._problem.data.design
+        return design.inner_names[design.n_continuous :]
+
+    @property
+    def param_names(self) -> list[str]:
+        """The names of ``params``."""
+        return list(self._problem.param_names)
+
+    exog_names = param_names  # as in every GenericLikelihoodModel
+
+    @property
+    def nparams(self) -> int:
+        """The length of ``params``."""
+        return len(self._problem.param_names)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows with something observed, counting frequency weights."""
+        return self._problem.data.nobs
+
+    @property
+    def df_model(self) -> int:
+        """The number of free parameters."""
+        return self._problem.shape.n_free
+
+    @property
+    def df_resid(self) -> int:
+        """``nobs - df_model``."""
+        return self.nobs - self.df_model
+
+    @property
+    def endog(self) -> Array | None:
+        """A copy of the coded indicators, with NaN in the gaps; None if there are no rows."""
+        data = self._problem.data
+        return None if data.rows is None else data.rows.values[:, data.design.written]
+
+    @property
+    def exog(self) -> Array | None:
+        """A copy of the covariates' design matrix, intercept first; None if there are none."""
+        rows = self._problem.data.rows
+        return None if rows is None or rows.exog.shape[1] == 1 else np.array(rows.exog)
+
+    @property
+    def data(self) -> SimpleNamespace:
+        """The names, where statsmodels' tools look for them."""
+        names = dict.fromkeys(("xnames", "param_names", "cov_names"), self.param_names)
+        return SimpleNamespace(
+            ynames=self.endog_names, row_labels=self._problem.data.index, **names
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: {len(self.endog_names)} variables ({len(self.binary)} "
+            f"binary), n_factors={self.n_factors}, nobs={self.nobs}>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_state(self._problem)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._problem = problem_from_state(state)
+
+
+class MixedFactor(FactorModel):
+    """Factor analysis of continuous and binary variables, by exact maximum likelihood.
+
+    Given the factors, continuous variables are Gaussian and binary ones logistic. The factors'
+    distribution is the Gaussian mixture that gives the likelihood a closed form (Arai 2025).
+
+    Parameters
+    ----------
+    endog : DataFrame or array_like
+        The indicators, one a column. An array's columns are named y1, y2, ...
+    exog : DataFrame or array_like, optional
+        Covariates, which shift every intercept. A constant column is the intercept itself.
+    n_factors : int
+    binary : list, optional
+        The names or positions of all the binary indicators. By default they are the columns with
+        exactly two distinct values.
+    communalities : {"equal", "free"}
+        "equal" gives every row of the loadings one length, which rules out Heywood cases.
+    missing : {"fiml", "drop", "raise"}
+        Use every observed cell, use the complete rows, or refuse gaps.
+    freq_weights : str or array_like, optional
+        How many times each row occurs; with a formula, it may be the name of a column.
+
+    References
+    ----------
+    T. Arai (2025), arXiv:2512.10804.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> formula = "np.log(bili) + np.log(copper) + albumin + ascites + hepato + spiders"
+    >>> results = MixedFactor.from_formula(formula, datasets.load_pbc(), n_factors=2).fit()
+    >>> results.loadings.shape
+    (6, 2)
+    """
+
+    _quantified = False
+
+
+class QuantifiedFactor(FactorModel):
+    """The same factor model with the 0/1 variables treated as Gaussian, as is common practice.
+
+    Its log-likelihood is a density in those variables and cannot be compared with that of
+    `MixedFactor`; `MixedFactorResults.compare_quantification` makes a fair comparison.
+
+    Parameters
+    ----------
+    endog, exog, n_factors, binary, communalities, missing, freq_weights
+        As in `MixedFactor`.
+    """
+
+    _quantified = True
+
+
+def model_of(problem: Problem) -> FactorModel:
+    """Return the model object for a problem that has been checked."""
+    return (QuantifiedFactor if problem.quantified else MixedFactor)._of(problem)

@@ -1,0 +1,211 @@
+"""Tables and notes as text, HTML, LaTeX and CSV. A user's text stays text in each."""
+
+import csv
+import html
+import io
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+MIN_WIDTH, MAX_WIDTH = 80, 100
+
+
+class Figure(str):
+    """A number that we formatted, as opposed to text that may come from the user."""
+
+
+class Block(NamedTuple):
+    """A table. Without a header it is a list of (label, value) facts."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def visible(text: str) -> str:
+    """Spell out line breaks and other control characters."""
+    return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
+
+
+def _columns(text: str) -> int:
+    """Return the width of text on a terminal."""
+    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
+    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
+
+
+def _pad(text: str, width: int) -> str:
+    return " " * (width - _columns(text))
+
+
+def _wrap(text: str, width: int, indent: str = "") -> list[str]:
+    text = visible(text)
+    if _columns(text) <= width:
+        return [text]
+    width = width * len(text) // _columns(text)
+    return textwrap.wrap(text, width, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def _cell_widths(block: Block) -> list[int]:
+    cells = list(zip(block.header, *block.rows, strict=True))
+    return [max(_columns(visible(cell)) for cell in column) + 2 for column in cells]
+
+
+def text_width(blocks: Sequence[Block]) -> int:
+    """Return the one width, within limits, that suits all the tables."""
+    needs = [sum(max(w, 10) for w in _cell_widths(block)) for block in blocks if block.header]
+    return min(MAX_WIDTH, max([MIN_WIDTH, *needs]))
+
+
+def _text_facts(block: Block, width: int) -> Iterator[str]:
+    half = (width - 4) // 2
+    lines = [f"{label}:{_pad(label + value, half - 2)} {value}" for label, value in block.rows]
+    short = [line for line in lines if _columns(line) <= half]
+    for (label, value), line in zip(block.rows, lines, strict=True):
+        if _columns(line) > half:
+            yield from _wrap(f"{label}: {value}", width, "  ")
+    middle = (len(short) + 1) // 2
+    for left, right in zip(short[:middle], [*short[middle:], ""], strict=False):
+        yield (left + _pad(left + right, width) + right).rstrip()
+
+
+def _text_table(block: Block, width: int) -> Iterator[str]:
+    name_need, *widths = _cell_widths(block)
+    widths = [max(w, 10) for w in widths]
+    pending = list(range(len(widths)))
+    while pending:  # as many columns as fit, then the rest below
+        shown = [pending.pop(0)]
+        while pending and sum(widths[j] for j in [*shown, pending[0]]) <= width - min(
+            name_need, 20
+        ):
+            shown.append(pending.pop(0))
+        spare = max(0, width - name_need - sum(widths[j] for j in shown)) // len(shown)
+        sizes = [widths[j] + min(spare, 4) for j in shown]
+        room = width - sum(sizes)
+        for i, (name, *cells) in enumerate([block.header, *block.rows]):
+            *above, last = _wrap(name, room, "  ")
+            yield from above
+            texts = [visible(cells[j]) for j in shown]
+            right = "".join(_pad(t, size) + t for t, size in zip(texts, sizes, strict=True))
+            yield (last + _pad(last, room) + right).rstrip()
+            if i == 0:
+                yield "-" * width
+        if pending:
+            yield ""
+
+
+def as_text(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
+    width = text_width(blocks)
+    lines = [*(line.center(width).rstrip() for line in _wrap(title, width)), "=" * width]
+    for block in blocks:
+        lines += _wrap(block.title, width) if block.title else []
+        lines += (_text_table if block.header else _text_facts)(block, width)
+        lines.append("=" * width)
+    if notes:
+        lines.append("Notes:")
+    for number, note in enumerate(notes, 1):
+        lines += _wrap(f"[{number}] {note}", width, "    ")
+    return "\n".join(lines if title else lines[1:])
+
+
+def escape_html(text: str) -> str:
+    # Notebooks typeset what stands between two dollar signs, unless a tag parts them.
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def html_table(block: Block) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        first = f'<th style="text-align:left">{escape_html(cells[0])}</th>'
+        return f"<tr>{first}{''.join(f'<{tag}>{escape_html(c)}</{tag}>' for c in cells[1:])}</tr>"
+
+    parts = [f'<table class="simpletable{"" if block.header else " facts"}">']
+    if block.title:
+        parts.append(f"<caption>{escape_html(block.title)}</caption>")
+    if block.header:
+        parts.append(f"<thead>{row(block.header, 'th')}</thead>")
+    return "\n".join([*parts, "<tbody>", *(row(r, "td") for r in block.rows), "</tbody></table>"])
+
+
+def as_html(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
+    parts = [f"<h3>{escape_html(title)}</h3>"] if title else []
+    parts += map(html_table, blocks)
+    if notes:
+        parts += ["<ol>", *(f"<li>{escape_html(note)}</li>" for note in notes), "</ol>"]
+    return "\n".join(['<div class="mixedlv">', *parts, "</div>"])
+
+
+_LATEX = {
+    **{c: "\\" + c for c in "#$%&_{}"},
+    **{c: "{" + c + "}" for c in "[]*`"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "'": r"\textquotesingle{}",
+    "\u2264": r"$\leq$",
+    "\u2265": r"$\geq$",
+    "\u2212": "$-$",
+}
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+for _name in _GREEK.split():
+    _case = "CAPITAL" if _name[0].isupper() else "SMALL"
+    _letter = unicodedata.lookup(f"GREEK {_case} LETTER {_name.upper().replace('MBD', 'MD')}")
+    _LATEX[_letter] = f"$\\{_name}$"
+
+
+def escape_latex(text: str) -> str:
+    if isinstance(text, Figure):
+        return re.sub("^-", "$-$", text).replace("<", "$<$")
+    return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(c, c) for c in visible(text)))
+
+
+def latex_table(block: Block) -> str:
+    def row(cells: Sequence[str]) -> str:
+        return " & ".join(map(escape_latex, cells)) + r" \\"
+
+    layout = "l" + "r" * (len(block.header) - 1) if block.header else r"lp{0.6\linewidth}"
+    lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline"]
+    if block.title:
+        span = len(block.header) or 2
+        lines.append(rf"\multicolumn{{{span}}}{{l}}{{\textbf{{{escape_latex(block.title)}}}}} \\")
+    if block.header:
+        lines += [row(block.header), r"\hline"]
+    return "\n".join([*lines, *map(row, block.rows), r"\hline", r"\end{tabular}"])
+
+
+def as_latex(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
+    """Return a fragment that needs no package. Long tables are cut into pieces of a page."""
+    parts = [rf"\textbf{{{escape_latex(title)}}}"]
+    for block in blocks:
+        for start in range(0, len(block.rows), 40):
+            parts.append(latex_table(block._replace(rows=block.rows[start : start + 40])))
+    lines = [r"\begin{center}", r"\small", "\n\n\\medskip\n".join(parts), r"\end{center}"]
+    if notes:
+        items = (rf"\item {escape_latex(note)}" for note in notes)
+        lines += [r"\begin{enumerate}", r"\footnotesize", *items, r"\end{enumerate}"]
+    return "\n".join(lines)
+
+
+def escape_csv(text: str) -> str:
+    """Keep a spreadsheet from running text as a formula, by a leading apostrophe."""
+    risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return "'" + text if risky and not isinstance(text, Figure) else text
+
+
+def as_csv(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
+    rows: list[Sequence[str]] = [[title]]
+    for block in blocks:
+        rows += [[], *filter(any, [[block.title], block.header]), *block.rows]
+    rows += [[], ["Notes"], *([note] for note in notes)] if notes else []
+    stream = io.StringIO()
+    csv.writer(stream, lineterminator="\n").writerows(
+        map(escape_csv, row) for row in (rows if title else rows[2:])
+    )
+    return stream.getvalue()

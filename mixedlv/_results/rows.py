@@ -1,0 +1,208 @@
+"""Row-wise output, for the training rows or new ones."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._core import distribution
+from .._core.arrays import Array
+from .._core.likelihood import row_loglikes
+from .._core.parameters import Parameters
+from .._core.sample import Rows
+from .._data.messages import counted, whole_number
+from .._inference.fit import Fit
+from .._inference.problem import Problem
+from .._inference.runtime import blas_threads
+from .._warnings import warn
+
+
+def for_each_row(
+    function: Callable[[Parameters, Rows], Array],
+    shape: tuple[int, ...],
+    problem: Problem,
+    params: Parameters,
+    data: Any = None,
+    exog: Any = None,
+) -> tuple[Array, pd.Index]:
+    """Apply a row-wise function to ``data``, or else to the training rows; return the index too."""
+    if data is None:
+        if exog is not None:
+            raise ValueError("exog goes with new data: pass data as well.")
+        rows, index = problem.data.need_rows("Row-wise output"), problem.data.index
+        usable = np.ones(len(rows), bool)
+    else:
+        frame = problem.data.design.frame(data, exog)
+        (rows, usable), index = problem.data.design.rows(frame), frame.index
+    if not usable.all():
+        warn(
+            f"Results are NaN for lack of a covariate in {counted((~usable).sum(), 'row')}.",
+            ValueWarning,
+        )
+    result = np.full((len(usable), *shape), np.nan)
+    with blas_threads(problem.shape.q < 26):
+        result[usable] = distribution.map_rows(function, params, rows, *shape)
+    return result, index
+
+
+def variable_table(
+    function: Callable[[Parameters, Rows], Array], problem: Problem, params: Parameters, *new: Any
+) -> pd.DataFrame:
+    """Return `for_each_row` of a function with one result a variable, labelled."""
+    values, index = for_each_row(function, (problem.shape.p,), problem, params, *new)
+    design = problem.data.design
+    return pd.DataFrame(values[:, design.written], index, design.names)
+
+
+def score_tables(fit: Fit, turn: Array, data: Any, exog: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the posterior means and standard deviations of the factors ``turn' z``."""
+    problem, k = fit.problem, fit.problem.n_factors
+
+    def both(params: Parameters, rows: Rows) -> Array:
+        mean, covariance = distribution.factor_moments(params, rows)
+        return np.stack([mean @ turn, np.sqrt(((covariance @ turn) * turn).sum(axis=1))], axis=1)
+
+    values, index = for_each_row(both, (2, k), problem, fit.params, data, exog)
+    return (
+        pd.DataFrame(values[:, 0], index, problem.factors),
+        pd.DataFrame(values[:, 1], index, problem.factors),
+    )
+
+
+class RowOutput:
+    """Scores, predictions and draws."""
+
+    _fit: Fit
+
+    def factor_scores(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
+        """Return each row's factor scores: the factors' mean given its observed cells.
+
+        Parameters
+        ----------
+        data : DataFrame or array_like, optional
+            New rows, with any gaps. Columns are matched by name and coded as in training. The
+            default is the training rows, less those that were dropped.
+        exog : DataFrame or array_like, optional
+            The new rows' covariates, if they are not columns of ``data``.
+
+        Returns
+        -------
+        DataFrame
+            Rows by factors, with the data's index.
+        """
+        return score_tables(self._fit, np.eye(self._fit.problem.n_factors), data, exog)[0]
+
+    def factor_scores_bse(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
+        """Return the scores' standard errors: the factors' spread given the observed cells.
+
+        The parameters are taken as known, so these do not depend on ``cov_type``.
+
+        Parameters
+        ----------
+        data, exog
+            As in `factor_scores`.
+        """
+        return score_tables(self._fit, np.eye(self._fit.problem.n_factors), data, exog)[1]
+
+    def loglikeobs(self, data: Any = None, exog: Any = None) -> pd.Series:
+        """Return the log-likelihood of each row's observed cells; 0 if there are none.
+
+        Frequency weights are not applied: ``llf`` is the weighted sum.
+
+        Parameters
+        ----------
+        data, exog
+            As in `factor_scores`.
+        """
+        fit = self._fit
+        values, index = for_each_row(row_loglikes, (), fit.problem, fit.params, data, exog)
+        return pd.Series(values, index, name="loglike")
+
+    def predict(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
+        """Return each variable's mean given the row's other observed variables.
+
+        For a binary variable that is the probability of 1; `QuantifiedFactor` gives a linear
+        prediction, which can leave [0, 1]. A term such as ``np.log(x)`` stays on its own scale.
+
+        Parameters
+        ----------
+        data, exog
+            As in `factor_scores`.
+        """
+        fit = self._fit
+        return variable_table(distribution.predict_from_rest, fit.problem, fit.params, data, exog)
+
+    def impute(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
+        """Return the coded indicators with their gaps, and only those, filled as by `predict`.
+
+        Conditional means vary less than real values, so do not analyse them as if observed.
+
+        Parameters
+        ----------
+        data, exog
+            As in `factor_scores`.
+        """
+        fit = self._fit
+        table = variable_table(distribution.fill_gaps, fit.problem, fit.params, data, exog)
+        if data is not None and table.isna().any(axis=None):  # a row without a covariate
+            design = fit.problem.data.design
+            observed = design.values(design.frame(data, exog))[:, design.written]
+            table[:] = np.where(table.isna(), observed, table)
+        return table
+
+    def simulate(
+        self, nobs: int | None = None, seed: Any = None, *, data: Any = None
+    ) -> pd.DataFrame:
+        """Draw rows exactly from the fitted model.
+
+        Parameters
+        ----------
+        nobs : int, optional
+            The number of rows. The default is one for each row of ``data``, or else ``self.nobs``.
+        seed : int or numpy.random.Generator, optional
+        data : DataFrame, optional
+            The covariates to draw at. By default they are the training rows' own: in order if
+            ``nobs`` is their number, and otherwise drawn from them with replacement.
+
+        Returns
+        -------
+        DataFrame
+            The indicators on their own scale, binaries as 0 and 1 (`QuantifiedFactor` draws them
+            as Gaussian), followed by the covariates' design columns.
+        """
+        problem, rng = self._fit.problem, np.random.default_rng(seed)
+        design = problem.data.design
+        exog, index = _covariate_rows(problem, nobs, data, rng)
+        with blas_threads(problem.shape.q < 26):
+            values = distribution.draw(self._fit.params, exog, rng)[:, design.written]
+        columns = [*design.names, *design.covariates.columns[1:]]
+        table = pd.DataFrame(np.hstack([values, exog[:, 1:]]), index, columns)
+        return table.astype(dict.fromkeys(design.inner_names[problem.shape.px :], int))
+
+
+def _covariate_rows(
+    problem: Problem, nobs: int | None, data: Any, rng: np.random.Generator
+) -> tuple[Array, pd.Index | None]:
+    design = problem.data.design
+    if data is not None:
+        frame = design.covariate_frame(data)
+        exog, usable = design.exog(frame)
+        if not usable.all():
+            raise ValueError(
+                f"data lacks a covariate in {counted((~usable).sum(), 'row')}. Drop them."
+            )
+        if nobs not in (None, len(exog)):
+            raise ValueError(f"One row is drawn for each of the {len(exog):,} in data; omit nobs.")
+        return exog, frame.index
+    nobs = problem.data.nobs if nobs is None else whole_number("nobs", nobs)
+    if problem.shape.r == 1:
+        return np.ones((nobs, 1)), None
+    rows = problem.data.need_rows("Simulating with covariates")
+    weights = rows.weights * rows.counted()
+    if nobs == problem.data.nobs:
+        order = np.repeat(np.arange(len(rows)), weights.astype(int))
+    else:
+        order = rng.choice(len(rows), nobs, p=weights / weights.sum())
+    return rows.exog[order], None

@@ -1,0 +1,185 @@
+"""The saved form of a model and of a fit.
+
+Every field is spelled out here, so that renaming something elsewhere cannot change the format.
+To change the format, raise `VERSION` and add the step from the old one to `_MIGRATIONS`.
+"""
+
+import importlib
+import sys
+from collections.abc import Callable, Mapping
+from types import ModuleType
+from typing import Any
+
+from .._core.parameters import Parameters
+from .._core.refine import Estimate
+from .._core.sample import Rows, Sample
+from .._data.coding import Variable
+from .._data.covariates import Covariates
+from .._data.dataset import Counts, Dataset
+from .._data.design import Design
+from .._data.terms import Term, Unavailable
+from .._inference.covariance import Covariance
+from .._inference.diagnostics import Alert
+from .._inference.fit import Descriptives, Fit
+from .._inference.problem import Problem
+from .._version import __version__
+from .plain import decode, encode
+
+VERSION = 1
+State = dict[str, Any]
+_MIGRATIONS: dict[int, Callable[[State], State]] = {}  # from each old version to the next
+
+_FIELDS: dict[type, str] = {
+    Variable: "name levels n_values",
+    Term: "name code columns states row_wise",
+    Covariates: "terms levels columns spans",
+    Counts: "complete incomplete empty dropped_for_gaps dropped_for_covariates",
+    Rows: "values exog weights",
+    Sample: "strata strata_weights",
+    Dataset: "source index kept notes",
+    Problem: "n_factors communalities missing quantified",
+    Parameters: "coefficients log_unique loadings",
+    Estimate: "root flat converged gradient",
+    Covariance: "kind groups n_groups correction",
+    Alert: "kind text",
+    Descriptives: "implied_mean implied_cov observed_spread observed_corr",
+    Fit: "root llf retvals",
+}
+
+
+def _save(item: Any, **nested: Any) -> State | None:
+    if item is None:
+        return None
+    return {name: getattr(item, name) for name in _FIELDS[type(item)].split()} | nested
+
+
+def _load(cls: type, state: State | None, **nested: Any) -> Any:
+    if state is None:
+        return None
+    return cls(**{name: state[name] for name in _FIELDS[cls].split()}, **nested)
+
+
+def _save_borrowed(item: Any) -> State:
+    """Keep one of the caller's objects by value if it is plain, else by where it can be found."""
+    if isinstance(item, ModuleType):
+        return {"module": item.__name__}
+    if isinstance(item, Unavailable):
+        return {"description": item.description}
+    name = getattr(item, "__name__", None)
+    for module in (getattr(item, "__module__", None), "numpy", "scipy.special"):
+        if name and module and getattr(sys.modules.get(module), name, None) is item:
+            return {"module": module, "attribute": name, "description": f"{module}.{name}"}
+    try:
+        encode(item)
+    except TypeError:
+        return {"description": "a function" if callable(item) else f"a {type(item).__name__}"}
+    return {"value": item}
+
+
+def _load_borrowed(name: str, state: State, namespace: Mapping[str, Any]) -> Any:
+    if "value" in state:
+        return state["value"]
+    try:
+        module = importlib.import_module(state["module"])
+        return getattr(module, state["attribute"]) if "attribute" in state else module
+    except (KeyError, ImportError, AttributeError):
+        return namespace.get(name, Unavailable(state.get("description", "a module")))
+
+
+def _save_term(term: Term) -> State | None:
+    return _save(term, scope={name: _save_borrowed(item) for name, item in term.scope.items()})
+
+
+def _load_terms(states: list[State], namespace: Mapping[str, Any]) -> tuple[Term, ...]:
+    return tuple(
+        _load(
+            Term,
+            state,
+            scope={k: _load_borrowed(k, v, namespace) for k, v in state["scope"].items()},
+        )
+        for state in states
+    )
+
+
+def _save_problem(problem: Problem) -> State | None:
+    data, design = problem.data, problem.data.design
+    return _save(
+        problem,
+        formula=design.formula,
+        terms=[_save_term(term) for term in design.terms],
+        variables=[_save(variable) for variable in design.variables],
+        covariates=_save(
+            design.covariates, factors=list(map(_save_term, design.covariates.factors))
+        ),
+        data=_save(data, counts=_save(data.counts), rows=_save(data.rows)),
+        sample=data.sample and _save(data.sample, rows=_save(data.sample.rows)),
+    )
+
+
+def _load_problem(state: State, namespace: Mapping[str, Any]) -> Problem:
+    rhs, data, sample = state["covariates"], state["data"], state["sample"]
+    design = Design(
+        _load_terms(state["terms"], namespace),
+        tuple(_load(Variable, variable) for variable in state["variables"]),
+        _load(Covariates, rhs, factors=_load_terms(rhs["factors"], namespace)),
+        state["formula"],
+    )
+    dataset = _load(
+        Dataset,
+        data,
+        design=design,
+        counts=_load(Counts, data["counts"]),
+        rows=_load(Rows, data["rows"]),
+        sample=sample and _load(Sample, sample, rows=_load(Rows, sample["rows"])),
+    )
+    return _load(Problem, state, data=dataset)
+
+
+def to_state(problem: Problem, fit: Fit | None = None) -> State:
+    """Return the plain state of a model, with its fit if there is one."""
+    state = {"format": "mixedlv", "version": VERSION, "written_by": __version__}
+    state["model"] = _save_problem(problem)
+    if fit is not None:
+        state["fit"] = _save(
+            fit,
+            estimate=_save(fit.estimate, params=_save(fit.params)),
+            covariance=_save(fit.covariance),
+            alerts=[_save(alert) for alert in fit.alerts],
+            remembered=fit.remembered and [fit.remembered[0], _save(fit.remembered[1])],
+        )
+    return encode(state)
+
+
+def _current(plain: Any) -> State:
+    if not isinstance(plain, dict) or plain.get("format") != "mixedlv":
+        raise ValueError("This is not a saved mixedlv result.")
+    if plain["version"] > VERSION:
+        raise ValueError(
+            f"This was saved by mixedlv {plain['written_by']} in format {plain['version']}, and "
+            f"this release reads formats up to {VERSION}. Upgrade mixedlv."
+        )
+    state = decode(plain)
+    for version in range(state["version"], VERSION):
+        state = _MIGRATIONS[version](state)
+    return state
+
+
+def problem_from_state(plain: Any) -> Problem:
+    return _load_problem(_current(plain)["model"], {})
+
+
+def fit_from_state(plain: Any, namespace: Mapping[str, Any]) -> Fit:
+    """Rebuild a fit. ``namespace`` supplies functions of the formula that could not be saved."""
+    state = _current(plain)
+    fit, remembered = state["fit"], state["fit"]["remembered"]
+    return _load(
+        Fit,
+        fit,
+        problem=_load_problem(state["model"], namespace),
+        estimate=_load(
+            Estimate, fit["estimate"], params=_load(Parameters, fit["estimate"]["params"])
+        ),
+        covariance=_load(Covariance, fit["covariance"]),
+        alerts=tuple(_load(Alert, alert) for alert in fit["alerts"]),
+        remembered=remembered and (remembered[0], _load(Descriptives, remembered[1])),
+    )
