@@ -5,14 +5,14 @@ per start and step. Advancing a batch in lockstep pays it once per step. The upd
 form of Byrd, Nocedal and Schnabel (1994), with a backtracking line search.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Array, matvec, rowdot
+from .objective import Objective
 
-_MEMORY = 16
+_MEMORY = 24
 _PATIENCE = 8  # steps between looks at a climb's progress
 
 
@@ -61,28 +61,29 @@ class _Curvature:
 
 
 def climb(
-    function: Callable[[Array], tuple[Array, Array]],
+    objective: Objective,
     theta: Array,
-    scale: Array,
     *,
     maxiter: int,
     tolerance: float,
+    rough: bool = False,
     targets: Array | None = None,
 ) -> Climbs:
-    """Maximise ``function``, which returns values and gradients, from each row of ``theta``.
+    """Maximise ``objective`` from each row of ``theta``, by its ``rough`` values if allowed.
 
     A climb ends when no entry of ``gradient * scale`` exceeds ``tolerance``, when it stalls, or
     when its pace shows that it will not reach its entry of ``targets``.
     """
+    scale, noise = objective.scale, 1e-6 if rough else 1e-9
     result = Climbs(theta.copy(), np.empty(len(theta)), np.zeros(len(theta), int))
     active, curvature = np.arange(len(theta)), _Curvature(*theta.shape)
     targets = np.full(len(theta), -np.inf) if targets is None else targets
-    value, gradient = function(theta)
-    gradient, stride, earlier = gradient * scale, np.ones(len(theta)), value
+    value, gradient = objective(theta, rough)
+    gradient, stride, progress = gradient * scale, np.ones(len(theta)), np.zeros(len(theta))
     for iteration in range(maxiter + 1):
         done = (np.abs(gradient).max(axis=1) < tolerance) | (stride < 1e-7)
         if iteration % _PATIENCE == 0 and iteration:
-            pace, earlier = value - earlier, value
+            pace, progress = progress, np.zeros(len(theta))
             # A shortened stride means rejected steps, which say nothing about the pace.
             done |= (stride >= 1) & ((value + 12 * pace < targets) | (pace < tolerance**2))
         if iteration == maxiter:
@@ -93,18 +94,22 @@ def climb(
             result.steps[ended] = iteration
             if done.all():
                 break
-            state = (active, theta, value, gradient, stride, earlier, targets)
-            active, theta, value, gradient, stride, earlier, targets = (x[~done] for x in state)
+            state = (active, theta, value, gradient, stride, progress, targets)
+            active, theta, value, gradient, stride, progress, targets = (x[~done] for x in state)
             curvature.keep(~done)
 
         step = curvature.direction(gradient)
         reach = (np.abs(step * scale) / (1 + np.abs(theta) / 4)).max(axis=1)
         step *= (np.minimum(stride / np.maximum(reach, 1.0), 1 / (reach + 1e-300)))[:, None]
-        trial = theta + step * scale
-        new_value, new_gradient = function(trial)
+        trial = objective.retract(theta + step * scale)
+        step = (trial - theta) / scale
+        new_value, new_gradient = objective(trial, rough)
         new_gradient = new_gradient * scale
-        # The allowance for rounding lets the gradient finish what the value can no longer see.
-        accepted = new_value >= value + 1e-4 * rowdot(step, gradient) - 1e-14
+        # Where a change of value is lost in noise, the two slopes measure it (Hager and Zhang).
+        gain = new_value - value
+        gain = np.where(np.abs(gain) < noise, rowdot(step, gradient + new_gradient) / 2, gain)
+        accepted = gain >= 1e-4 * np.abs(rowdot(step, gradient))
+        progress = progress + np.where(accepted, gain, 0.0)
         curved = curvature.record(iteration % _MEMORY, step, gradient - new_gradient, accepted)
         stride = np.where(curved, 1.0, np.where(accepted, np.minimum(stride * 3, 1e6), stride / 4))
         theta = np.where(accepted[:, None], trial, theta)

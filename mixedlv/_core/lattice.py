@@ -17,7 +17,7 @@ import numpy as np
 from .arrays import Array, chunks, flip, rowdot
 from .enumeration import Sums
 
-_CACHE = 2**16  # elements that one pass keeps in the processor's cache
+_CACHE = 2**17  # elements that one pass keeps in the processor's cache
 _LARGEST_GRID = 2**19
 _UNPRUNED = 60_000  # below this many (node, variable) pairs, pruning costs more than it saves
 
@@ -31,7 +31,7 @@ class Rule:
 
 
 EXACT = Rule(step=0.9, depth=27.0)  # log Z to about 1e-9
-ROUGH = Rule(step=1.15, depth=17.0)  # about 1e-6: enough to rank local maxima
+ROUGH = Rule(step=1.4, depth=16.0)  # 1e-4 at worst, but smooth: enough to climb by
 
 
 def _softplus_sum(terms: Array, nodes: Array) -> tuple[Array, Array]:
@@ -68,7 +68,8 @@ class _Pruner:
     def nodes(self, low: Array, high: Array) -> Iterator[Array]:
         """Yield blocks of nodes that between them cover the weight in the box."""
         level = 2
-        while np.prod((high - low) / (self.rule.step * level) + 2) > 5 ** len(low) + 200:
+        first_grid = max(5 ** len(low), _CACHE / len(self.terms))
+        while np.prod((high - low) / (self.rule.step * level) + 1.5) > first_grid:
             level *= 2
         shape = np.ceil((high - low) / (self.rule.step * level)).astype(int) + 1
         bound = np.full(shape, np.inf)

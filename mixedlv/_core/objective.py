@@ -12,6 +12,7 @@ A row's norm is ``sinh(rho)``, levelled off smoothly at a ceiling that keeps the
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import qr
@@ -97,7 +98,7 @@ class Objective:
         mean_steps = np.r_[self._left_spread[:px, None], steps[px:]]
         self.scale = self._join(
             Parameters(np.tile(mean_steps, shape.r), np.full(px, 1.4), np.tile(steps, shape.k)),
-            np.array(1 / np.sqrt((self.spread**2).sum())),
+            np.array(0.5 / np.sqrt((self.spread**2).sum())),
         )
 
     def _join(self, parts: Parameters, rho: Array) -> Array:
@@ -123,7 +124,7 @@ class Objective:
         offsets[..., px:, :] += rowdot(g, g)[..., None] * self._self_terms
         return offsets
 
-    @property
+    @cached_property
     def _self_terms(self) -> Array:
         # As y^2 = y, a binary's coupling with itself only shifts its bias.
         return np.eye(1, self.shape.r) / 2 - self._regression[self.shape.px :]
@@ -155,6 +156,13 @@ class Objective:
         batch, n_null = loadings.shape[:-2], self.shape.n_null
         pieces = [np.broadcast_to(theta[..., :n_null], (*batch, n_null)), free.reshape(*batch, -1)]
         return np.concatenate([*pieces, rho[..., :1]] if self.shape.equal else pieces, axis=-1)
+
+    def retract(self, theta: Array) -> Array:
+        """Put each v of equal norms back on the unit sphere, in place: long ones climb slowly."""
+        if self.shape.equal:
+            free = self.shape.split(theta).loadings
+            free /= np.sqrt(rowdot(free, free) + 1e-200)[..., None]
+        return theta
 
     def locate(self, params: Parameters) -> Array:
         """Map parameters in the user's units to theta."""
@@ -211,7 +219,7 @@ class Objective:
             d_free += d_rho[..., None] * direction
         return value, self._join(Parameters(d_means, d_unique, d_free), d_rho.sum(axis=1))
 
-    def chart(self, theta: Array, held: Array) -> tuple[Array, Array]:
+    def chart(self, theta: Array, held: Array | None) -> tuple[Array, Array]:
         """Return directions (d, size) that change the model, and those that stretch ``held`` rows.
 
         Rotations of the factors change nothing, and nor does the length of a v under equal norms.
@@ -222,7 +230,9 @@ class Objective:
         turns = np.zeros((k * (k - 1) // 2, p, k))
         for turn, i, j in zip(turns, *np.triu_indices(k, 1), strict=True):
             turn[:, i], turn[:, j] = free[:, j], -free[:, i]
-        stretched = np.arange(p) if self.shape.equal else np.flatnonzero(held)
+        stretched = (
+            np.arange(p) if self.shape.equal else np.flatnonzero([] if held is None else held)
+        )
         stretches = np.zeros((len(stretched), p, k))
         direction, _, norm, slope = self._rows(theta)
         stretches[np.arange(len(stretched)), stretched] = direction[stretched]

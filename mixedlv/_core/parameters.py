@@ -1,5 +1,6 @@
 """The model's parameters, their count, and the rotation that identifies them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ class Parameters(NamedTuple):
     def flat(self) -> Array:
         """Join the three parts along one last axis."""
         batch = self.log_unique.shape[:-1]
-        sizes = (int(np.prod(part.shape[len(batch) :])) for part in self)
+        sizes = (math.prod(part.shape[len(batch) :]) for part in self)
         parts = [part.reshape(*batch, size) for part, size in zip(self, sizes, strict=True)]
         return np.concatenate(parts, axis=-1)
 

@@ -74,7 +74,7 @@ def log_partition(
     pairs : bool
         Make ``second`` the weighted sum of ``E[yy']`` (B, q, q), not of ``E[yy']G`` (B, q, k).
     rough : bool
-        Allow an error of about 1e-6 where that is quicker.
+        Allow an error of up to 1e-4 where that is quicker.
     route : str, optional
         Overrides `plan`.
     """

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, rowdot
+from .arrays import Array
 from .climb import climb
 from .objective import Objective
 from .parameters import Parameters, identify
+from .quantities import communalities
 from .search import Effort
 
 HEYWOOD = 0.995  # a free communality above this is a boundary solution
@@ -48,7 +49,9 @@ class Estimate:
 class _Local:
     """The quadratic model of the objective around one point."""
 
-    def __init__(self, objective: Objective, theta: Array, held: Array, effort: Effort) -> None:
+    def __init__(
+        self, objective: Objective, theta: Array, effort: Effort, held: Array | None = None
+    ) -> None:
         basis, self.outward = objective.chart(theta, held)
         points = np.concatenate([theta + _STEP * basis, theta - _STEP * basis])
         ahead, behind = np.split(objective(points, tick=lambda: effort.tick(1))[1] @ basis.T, 2)
@@ -62,35 +65,39 @@ class _Local:
         return self.axes @ gradient / np.maximum(np.abs(self.curvature), 1e-9)
 
 
-def _communalities(objective: Objective, theta: Array) -> Array:
-    loadings = objective.parameters(theta).loadings
-    return 1 - 1 / (1 + rowdot(loadings, loadings))
-
-
 def _ascend(objective: Objective, theta: Array, local: _Local) -> tuple[Array, float, Array]:
-    """Take steps on one quadratic model. Return the point, the gain and the step that is left."""
+    """Take steps on one quadratic model. Return the point, the gain and the gradient there."""
     (value,), (gradient,) = objective(theta[None])
     before, shrink = value, 1.0
     for _ in range(8):
         step = local.newton(gradient)
-        if np.abs(step).max() < 1e-10:
+        if np.abs(step).max() < 1e-9:
             break
         trial = theta + shrink * (step / max(1.0, np.abs(step).max())) @ local.axes
         (new_value,), (new_gradient,) = objective(trial[None])
-        if new_value >= value - 1e-11:
+        if new_value >= value - 1e-10:
             theta, value, gradient = trial, new_value, new_gradient
         else:
             shrink /= 4
-    return theta, value - before, local.newton(gradient)
+    return theta, value - before, gradient
 
 
-def _finish_climb(objective: Objective, theta: Array, effort: Effort) -> Array:
-    """Climb as far as first derivatives go, then put the v of equal norms back on the sphere."""
-    ends = climb(objective, theta[None], objective.scale, maxiter=effort.maxiter, tolerance=1e-7)
-    theta = ends.theta[0]
-    if objective.shape.equal:
-        return objective.with_loadings(theta, objective.parameters(theta).loadings)
-    return theta
+def _polish(objective: Objective, theta: Array, effort: Effort) -> tuple[Array, _Local, Array]:
+    """Go on until the steps vanish or stop paying. Return the point, its model and gradient."""
+    n_free = objective.shape.n_free
+    seconds = 2 * n_free * objective.seconds + n_free**3 * 5e-10  # for one information matrix
+    stale = 1e-6 if seconds < 0.1 else 1e-3  # the information changes as much as the point moves
+    for done in range(int(np.clip(5 / seconds, 3, 25))):
+        if done > 1 or seconds > 0.1:
+            theta = climb(objective, theta[None], maxiter=effort.maxiter, tolerance=1e-7).theta[0]
+        start, local = theta, _Local(objective, theta, effort)
+        theta, gain, gradient = _ascend(objective, theta, local)
+        if np.abs(local.newton(gradient)).max() < _SETTLED:
+            if np.abs((theta - start) / objective.scale).max() < stale:
+                break
+        elif done > 1 and gain * objective.nobs < 1e-6:
+            break
+    return theta, local, gradient
 
 
 def refine(
@@ -100,35 +107,16 @@ def refine(
 
     Without ``polish`` the point is judged where it stands.
     """
-    shape, held = objective.shape, np.zeros(objective.shape.p, bool)
-    seconds = 2 * shape.n_free * objective.seconds + shape.n_free**3 * 5e-10
-    # The information changes about as much as the point moves.
-    stale = 1e-6 if seconds < 0.1 else 1e-3
-    rounds = int(np.clip(5 / seconds, 3, 25))
-    for done in range(rounds if polish else 0):
-        if done or seconds > 0.1:
-            theta = _finish_climb(objective, theta, effort)
-        start, local = theta, _Local(objective, theta, held, effort)
-        theta, gain, left = _ascend(objective, theta, local)
-        moved = np.abs((theta - start) / objective.scale).max()
-        if np.abs(left).max() < _SETTLED and moved < stale:
-            break
-        if done and np.abs(left).max() > _SETTLED and gain * objective.nobs < 1e-6:
-            break
-    if not polish:
-        local = _Local(objective, theta, held, effort)
-    left = local.newton(objective(theta[None])[1][0])
-    converged = bool(local.firm.all() and np.abs(left).max() < 100 * _SETTLED)
-    if not converged and not shape.equal:
-        held = _communalities(objective, theta) > HEYWOOD
-        if held.any():
-            local = _Local(objective, theta, held, effort)
-    return _estimate(objective, theta, local, written, converged)
+    if polish:
+        theta, local, gradient = _polish(objective, theta, effort)
+    else:
+        local, gradient = _Local(objective, theta, effort), objective(theta[None])[1][0]
+    converged = bool(local.firm.all() and np.abs(local.newton(gradient)).max() < 100 * _SETTLED)
+    slope = float(np.abs(local.axes @ gradient).max())
+    held = communalities(objective.parameters(theta)) > HEYWOOD
+    if held.any() and not converged and not objective.shape.equal:
+        local = _Local(objective, theta, effort, held)
 
-
-def _estimate(
-    objective: Objective, theta: Array, local: _Local, written: Array, converged: bool
-) -> Estimate:
     firm = local.axes[local.firm] / np.sqrt(objective.nobs * local.curvature[local.firm, None])
     directions = np.concatenate([firm, local.axes[~local.firm], local.outward])
     # A complex step differentiates the map to the parameters without rounding error.
@@ -137,5 +125,4 @@ def _estimate(
     params = objective.units.to_user(objective.parameters(theta))
     loadings, turned = identify(params.loadings, changes.loadings, written)
     root, flat = np.split(changes._replace(loadings=turned).flat(), [len(firm)])
-    slope = float(np.abs(local.axes @ objective(theta[None])[1][0]).max())
     return Estimate(params._replace(loadings=loadings), root, flat, converged, slope)

@@ -23,7 +23,6 @@ from .parameters import principal_axes
 from .sample import Moments, Sample
 
 CONFIRMED = 3  # starts that must reach the best value for it to be trusted
-_TOLERANCE = 2e-5
 _MAX_ROUNDS = 8
 _MAX_EXHAUSTIVE = 12  # variables for which one factor tries every sign pattern
 _COSTLY = 3e-4  # seconds per evaluation above which a cheaper stand-in is searched first
@@ -68,11 +67,12 @@ class _Peak:
         return self if self.higher is None else self.higher.top()
 
 
-def _climb_task(objective: Objective, maxiter: int, task: tuple[Array, Array]) -> Climbs:
-    function = partial(objective, rough=True)
-    return climb(
-        function, task[0], objective.scale, maxiter=maxiter, tolerance=_TOLERANCE, targets=task[1]
+def _climb_task(objective: Objective, maxiter: int, tolerance: float, task: Any) -> Climbs:
+    starts, targets = task
+    ends = climb(
+        objective, starts, maxiter=maxiter, tolerance=tolerance, rough=True, targets=targets
     )
+    return ends._replace(value=objective(ends.theta)[0])  # exact, for ranking
 
 
 def principal_start(objective: Objective) -> Array:
@@ -100,10 +100,8 @@ def _random_starts(objective: Objective, size: int, rng: np.random.Generator) ->
     return objective.start(loadings)
 
 
-def _moves(objective: Objective, theta: Array) -> Array:
-    """Return neighbours of a maximum, each with one row of the loadings changed."""
-    loadings = objective.parameters(theta).loadings
-    loadings = loadings @ principal_axes(loadings)
+def _moves(objective: Objective, theta: Array, loadings: Array) -> Array:
+    """Return neighbours of a maximum, each with one row of its principal-axis loadings changed."""
     p, k = loadings.shape
     if not objective.shape.equal:
         return objective.start(_handovers(loadings))
@@ -129,8 +127,8 @@ def _handovers(loadings: Array) -> Array:
 class _Search:
     """The maxima of one objective found so far, and the one at which each start arrived."""
 
-    def __init__(self, objective: Objective, effort: Effort) -> None:
-        self.objective, self.effort = objective, effort
+    def __init__(self, objective: Objective, effort: Effort, tolerance: float = 2e-5) -> None:
+        self.objective, self.effort, self.tolerance = objective, effort, tolerance
         self.tie = max(3e-7, 0.002 / objective.nobs)
         self.peaks: list[_Peak] = []
         self.arrivals: list[_Peak] = []
@@ -145,12 +143,13 @@ class _Search:
         targets = np.broadcast_to(targets, len(theta))
         size = min(self.afford(0.01, 1, 256), 2**17 / theta.shape[1])
         tasks = [(theta[part], targets[part]) for part in chunks(len(theta), size)]
-        task = partial(_climb_task, self.objective, min(maxiter, self.effort.maxiter))
+        limit = min(maxiter, self.effort.maxiter)
+        task = partial(_climb_task, self.objective, limit, self.tolerance)
         batches = []
         for batch in self.effort.map(task, tasks):
             batches.append(batch)
             self.effort.tick(len(batch.value))
-        self.n_climbs += len(theta)
+        self.n_climbs += len(theta) if maxiter >= self.effort.maxiter else 0
         return Climbs(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))
 
     def register(self, theta: Array, value: float, steps: int) -> _Peak:
@@ -170,7 +169,7 @@ class _Search:
     def improve(self, peaks: list[_Peak]) -> None:
         """Follow moves uphill from each of ``peaks`` until none gains."""
         while frontier := [peak for peak in _ranked(peaks) if not peak.explored]:
-            moves = [self._screen(_moves(self.objective, peak.theta)) for peak in frontier]
+            moves = [self._best_moves(peak) for peak in frontier]
             owner = np.repeat(np.arange(len(frontier)), [len(batch) for batch in moves])
             targets = np.array([peak.value + self.tie for peak in frontier])[owner]
             ends = self.climb(np.concatenate(moves), targets + 10 * self.tie)
@@ -181,26 +180,36 @@ class _Search:
                     reached = self.register(*(part[best] for part in ends)).top()
                     peak.higher = None if reached is peak else reached
 
-    def _screen(self, moves: Array) -> Array:
-        """Keep the moves that look best after a few steps, where all would cost too much."""
-        keep = self.afford(0.006, 8, 64)
+    def _best_moves(self, peak: _Peak) -> Array:
+        """Return the moves from a peak; where all would cost too much, the most promising."""
+        objective, keep = self.objective, self.afford(0.006, 8, 64)
+        home = objective.parameters(peak.theta).loadings
+        home = home @ principal_axes(home)
+        moves = _moves(objective, peak.theta, home)
         if len(moves) <= keep:
             return moves
-        if len(moves) > 3 * keep:
-            moves = moves[np.argsort(-self.objective(moves, rough=True)[0])[: 3 * keep]]
-        ends = self.climb(moves, maxiter=5)
-        return ends.theta[np.argsort(-ends.value)[:keep]]
+
+        def ranked(points: Array, values: Array) -> Array:
+            # Loss alone would favour rare variables and short moves. Loss per squared distance is
+            # a curvature, and the moves with least of it are those that do not slide back.
+            shifts = objective.parameters(points).loadings - home
+            distance = rowdot(shifts, shifts) @ objective.spread**2 + 1e-12
+            return points[np.argsort((peak.value - values) / distance)]
+
+        if len(moves) > 4 * keep:
+            moves = ranked(moves, objective(moves, rough=True)[0])[: 4 * keep]
+        return ranked(*self.climb(moves, maxiter=6)[:2])[:keep]
 
     def explore(self, rng: np.random.Generator, extra: list[Array]) -> None:
         """Add rounds of starts until the best value is confirmed."""
-        size, width = self.afford(0.004, 8, 32), self.afford(0.002, 3, 4)
+        size, width = self.afford(0.004, 12, 32), self.afford(0.002, 3, 4)
         fixed = [principal_start(self.objective), *extra]
-        for done in range(_MAX_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             starts = np.vstack([*fixed, _random_starts(self.objective, size, rng)])
             self.improve(_ranked(self.start_from(starts))[:width])
             fixed = []
-            n_best = self.found("").n_best
-            if n_best >= 0.6 * len(self.arrivals) or (done and n_best >= 2 * CONFIRMED):
+            n_best, n_starts = self.found("").n_best, len(self.arrivals)
+            if n_best >= 0.6 * n_starts or (n_starts >= 48 and n_best >= 2 * CONFIRMED):
                 break
 
     def try_all_signs(self) -> None:
@@ -286,7 +295,8 @@ def multistart(objective: Objective, effort: Effort, seed: Any, n_starts: int) -
 
 def climb_from(objective: Objective, effort: Effort, starts: Array) -> Found:
     """Make one climb from each of ``starts``."""
-    plain = _Search(objective, effort)
+    # A lone climb is ranked against no other, so Newton's method can take over early.
+    plain = _Search(objective, effort, 1e-3) if len(starts) == 1 else _Search(objective, effort)
     plain.start_from(starts)
     return plain.found("given")
 

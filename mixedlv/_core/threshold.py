@@ -3,7 +3,7 @@
     p_Q(x, y) = N(x) E_{z|x} prod_j Phi((2 y_j - 1)(mu_j + w_j'z - 1/2) / sqrt(psi_j))
 
 The integral is importance-sampled with randomised Sobol points. Each row's proposal is the
-Gaussian that expectation propagation fits to its integrand, with the tails stretched.
+Gaussian that expectation propagation fits to its integrand, made a little wider.
 """
 
 from typing import NamedTuple
@@ -17,9 +17,9 @@ from .likelihood import Conditioner, continuous_scores
 from .parameters import Parameters
 from .sample import Rows
 
-_TARGET_ERROR = 0.1  # in the total log-likelihood
+_TARGET_ERROR = 0.15  # in the total log-likelihood
 _MOST_WORK = 2e8  # normal integrals
-_STRETCH, _SHRINK = 0.02, 0.96  # x -> _SHRINK x (1 + _STRETCH x^2)
+_WIDEN = 1.1
 _BITS = 30
 
 
@@ -79,15 +79,17 @@ class _Integrals:
         """Return a fresh digital shift as columns (1, x), and each one's log weight."""
         shifted = sobol ^ self.rng.integers(2**_BITS, size=(len(sobol), 1))
         x = ndtri((shifted + 0.5) / 2**_BITS)
-        log_weight = (x**2 / 2 + np.log(_SHRINK * (1 + 3 * _STRETCH * x**2))).sum(axis=0)
-        return np.vstack([np.ones(x.shape[1]), _SHRINK * x * (1 + _STRETCH * x**2)]), log_weight
+        # Scaled to integrate the fitted Gaussian exactly, so only the departure from it is sampled.
+        log_weight = (x**2).sum(axis=0) / 2
+        log_weight -= np.log(np.exp(log_weight * (1 - _WIDEN**2)).mean())
+        return np.vstack([np.ones(x.shape[1]), _WIDEN * x]), log_weight
 
     def estimate(self, exponent: int, with_moments: bool) -> tuple[Array, Array]:
         """Return each log integral from 2^exponent points, and which rows shared points."""
         n, q, width = self.to_eta.shape
         engine = qmc.Sobol(width - 1, bits=_BITS, seed=self.rng)
         sobol = (engine.random_base2(exponent).T * 2**_BITS).astype(np.int64)
-        logs, parts = np.empty(n), list(chunks(n, 2**15 / (q * 2**exponent)))
+        logs, parts = np.empty(n), list(chunks(n, 2**14 / (q * 2**exponent)))
         for part in parts:
             points, log_weight = self._points(sobol)
             eta, t = self.to_eta[part] @ points, self.to_t[part] @ points
@@ -106,12 +108,12 @@ class _Integrals:
     def solve(self) -> tuple[Array, float]:
         """Add points until two independent estimates agree; return their mean and its error."""
         n, q, _ = self.to_eta.shape
-        exponent = int(np.clip(np.log2(1.5e6 / (n * q)), 6, 14))
+        exponent = int(np.clip(np.log2(3e6 / (n * q)), 5, 16))
         while True:
             first, starts = self.estimate(exponent, with_moments=True)
             second, _ = self.estimate(exponent, with_moments=False)
             error = np.linalg.norm(np.add.reduceat(self.weights * (first - second), starts)) / 2
-            room = min(17 - exponent, int(np.log2(_MOST_WORK / (2 * n * q * 2**exponent))))
+            room = min(18 - exponent, int(np.log2(_MOST_WORK / (2 * n * q * 2**exponent))))
             if error < _TARGET_ERROR or room < 1:
                 return np.logaddexp(first, second) - np.log(2), float(error)
             exponent += min(room, int(np.ceil(np.log2(error / _TARGET_ERROR))))

@@ -39,7 +39,8 @@ def as_frame(data: Any, what: str, prefix: str = "y") -> pd.DataFrame:
         data = data.to_pandas()
     if has_names(data):
         frame = data.copy(deep=False) if isinstance(data, pd.DataFrame) else pd.DataFrame(data)
-        frame.columns = [str(label) for label in frame.columns]
+        if frame.columns.inferred_type != "string":
+            frame.columns = [str(label) for label in frame.columns]
         return frame
     if np.ndim(data) not in (1, 2):
         raise ValueError(f"{what} must have rows and columns, but has {np.ndim(data)} dimensions.")

@@ -98,7 +98,8 @@ class Term:
         states: list[dict[str, Any]] = []
         value = self._run(frame, states, np.ones(len(frame), int) if weights is None else weights)
         trained = replace(self, states=tuple(states))
-        return replace(trained, row_wise=trained._is_row_wise(frame, value)), value
+        row_wise = self._is_elementwise() or trained._passes_probes(frame, value)
+        return replace(trained, row_wise=row_wise), value
 
     def evaluate(self, frame: pd.DataFrame) -> Value:
         """Evaluate on any rows. A column under the term's own text is taken as already done."""
@@ -119,7 +120,23 @@ class Term:
                 )
         return self._run(frame, list(self.states), None)
 
-    def _is_row_wise(self, frame: pd.DataFrame, value: Value) -> bool:
+    def _is_elementwise(self) -> bool:
+        """Tell from the code alone: arithmetic, NumPy's ufuncs and patsy's own functions."""
+        for node in ast.walk(ast.parse(self.code or "")):
+            if isinstance(node, ast.Attribute):
+                from_numpy = isinstance(node.value, ast.Name) and node.value.id == "np"
+                if not (from_numpy and isinstance(getattr(np, node.attr, None), np.ufunc)):
+                    return False
+            elif isinstance(node, ast.Subscript) or (
+                isinstance(node, ast.Call)
+                and isinstance(node.func, ast.Name)
+                and (node.func.id in self.scope or node.func.id not in _SUPPLIED)
+            ):
+                return False
+        return True
+
+    def _passes_probes(self, frame: pd.DataFrame, value: Value) -> bool:
+        """Tell whether some rows get the same values on their own as among all the others."""
         whole = pd.DataFrame(value.data)
         filled = np.flatnonzero(whole.iloc[:10_000, 0].notna())
         probes = (filled[:1], filled[-1:], filled[1:200:2], filled[:3], filled[3:10])
@@ -137,10 +154,10 @@ class Term:
         tree = ast.parse(self.code or "")
         as_text = any(isinstance(getattr(node, "value", 0), str) for node in ast.walk(tree))
         inputs = [_prepare(column(frame, name), name, as_text) for name in self.columns]
-        present = np.logical_and.reduce([series.notna().to_numpy() for series in inputs])
+        present = np.logical_and.reduce([~series.array.isna() for series in inputs])
         if not present.any():
             return Value(pd.Series(np.nan, index=range(len(frame))))
-        names = {f"_column{i}": _native(series[present]) for i, series in enumerate(inputs)}
+        names = {f"_column{i}": _native(series.array[present]) for i, series in enumerate(inputs)}
         memory = _Memory(states, None if weights is None else weights[present])
         for name, item in (_SUPPLIED | self.scope).items():
             stateful = getattr(item, "__patsy_stateful_transform__", None)
@@ -166,10 +183,10 @@ class Term:
                 "observed, as the logarithm of a negative number is. Use another transform, or "
                 "set those inputs to NaN."
             )
-        if np.ndim(result) == 2:
-            table = np.full((len(present), np.shape(result)[1]), np.nan)
+        if np.ndim(result) == 2 or getattr(result, "dtype", None) == np.float64:
+            table = np.full((len(present), *np.shape(result)[1:]), np.nan)
             table[present] = result
-            return table
+            return table if table.ndim == 2 else pd.Series(table, copy=False)
         series = pd.Series(result)
         if present.all():
             return series.reset_index(drop=True)
@@ -188,7 +205,6 @@ def _same(left: pd.DataFrame, right: pd.DataFrame) -> bool:
 
 def _prepare(series: pd.Series, name: str, as_text: bool) -> pd.Series:
     """Make blank text a gap, and numbers held as text numbers unless the code compares text."""
-    series = series.reset_index(drop=True)
     if series.dtype.kind not in "OU":
         return series
     codes, cells = distinct_cells(series, name)
@@ -200,8 +216,11 @@ def _prepare(series: pd.Series, name: str, as_text: bool) -> pd.Series:
     return series.mask(np.array([*(number != number for number in numbers), True])[codes])
 
 
-def _native(series: pd.Series) -> pd.Series:
-    """Give a gapless copy a NumPy dtype wide enough for arithmetic."""
+def _native(cells: Any) -> pd.Series:
+    """Return cells without gaps as a Series whose NumPy dtype is wide enough for arithmetic."""
+    series = pd.Series(cells)
+    if series.dtype == np.float64:
+        return series
     series = series.infer_objects()
     if isinstance(series.dtype, pd.CategoricalDtype):
         return series

@@ -120,7 +120,7 @@ def _null_loglike(problem: Problem) -> float:
     null = replace(problem, n_factors=1, communalities="equal")
     start = null.objective.start(np.ones((1, shape.p, 1)))
     start[:, -1] = 0.0
-    end = climb(null.objective, start, null.objective.scale, maxiter=2000, tolerance=1e-8)
+    end = climb(null.objective, start, maxiter=2000, tolerance=1e-8)
     params = null.objective.units.to_user(null.objective.parameters(end.theta))
     return float(null.likelihood(params)[0][0])
 
