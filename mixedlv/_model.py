@@ -1,6 +1,6 @@
 """The model classes: statsmodels' face on the data layer and the numerical core."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from types import SimpleNamespace
 from typing import Any, ClassVar, NoReturn, TypeVar
 
@@ -20,6 +20,7 @@ from ._inference.covariance import Covariance
 from ._inference.fit import Settings, fit_problem
 from ._inference.problem import Problem
 from ._inference.runtime import Runtime, blas_threads
+from ._inference.selection import FactorSelection
 from ._results import MixedFactorResults
 from ._results.rows import variable_table
 from ._storage.state import problem_from_state, to_state
@@ -190,6 +191,42 @@ class FactorModel(GenericLikelihoodModel):
         for alert in fit.alerts:
             alert.warn()
         return MixedFactorResults(self, fit)
+
+    def select_n_factors(
+        self,
+        candidates: Iterable[int] | None = None,
+        criterion: str = "bic",
+        *,
+        patience: int | None = None,
+        seed: Any = 0,
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+    ) -> FactorSelection:
+        """Fit several numbers of factors, and choose one by an information criterion.
+
+        Parameters
+        ----------
+        candidates : list of int, optional
+            The default is every number that is identified and within reach.
+        criterion : {"bic", "aic"}
+        patience : int, optional
+            Stop once this many candidates in a row have not lowered the criterion.
+        seed, cov_type, cov_kwds, n_jobs, progress
+            As in `fit`.
+        """
+        settings = Settings.checked(None, seed, Settings.maxiter, Runtime(n_jobs, progress))
+        covariance = Covariance.parse(cov_type, cov_kwds, self._problem.data)
+        return FactorSelection(
+            self._problem,
+            candidates,
+            criterion,
+            patience,
+            settings,
+            covariance,
+            MixedFactorResults._wrap,
+        )
 
     def loglike(self, params: Any) -> float:
         """Return the log-likelihood at any ``params``, whether or not they meet the constraints."""

@@ -1,5 +1,12 @@
 """Example data. The ``README.md`` beside the tables gives each one's source, credit and terms."""
 
 from ._data.examples import load_hiv_protease, load_lsat7, load_nhefs, load_pbc
+from ._data.synthetic import make_dichotomized_gaussian
 
-__all__ = ["load_hiv_protease", "load_lsat7", "load_nhefs", "load_pbc"]
+__all__ = [
+    "load_hiv_protease",
+    "load_lsat7",
+    "load_nhefs",
+    "load_pbc",
+    "make_dichotomized_gaussian",
+]

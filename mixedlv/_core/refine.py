@@ -52,13 +52,19 @@ class _Local:
     def __init__(
         self, objective: Objective, theta: Array, effort: Effort, held: Array | None = None
     ) -> None:
-        basis, self.outward = objective.chart(theta, held)
+        basis, outward = objective.chart(theta, held)
         points = np.concatenate([theta + _STEP * basis, theta - _STEP * basis])
         ahead, behind = np.split(objective(points, tick=lambda: effort.tick(1))[1] @ basis.T, 2)
         information = (behind - ahead) / (2 * _STEP)
         self.curvature, axes = np.linalg.eigh((information + information.T) / 2)
         self.axes = axes.T @ basis
         self.firm = self.curvature > max(_FLAT / objective.nobs, 3e-9)
+        # As a held row grows, the other parameters follow it along the floor of the valley.
+        self.outward = outward.copy()
+        for direction in self.outward:
+            step, axes = 1e-4 / np.linalg.norm(direction), self.axes[self.firm]
+            ahead, behind = objective(theta + np.outer([step, -step], direction))[1] @ axes.T
+            direction += (ahead - behind) / (2 * step * self.curvature[self.firm]) @ axes
 
     def newton(self, gradient: Array) -> Array:
         """Return the step along each axis; uphill even where the curvature has the wrong sign."""

@@ -34,6 +34,11 @@ class Rows:
         """Flag the rows that count in a fit: some value observed, and a positive weight."""
         return (self.weights > 0) & ~np.isnan(self.values).all(axis=1)
 
+    def expanded(self) -> "Rows":
+        """Repeat each row that counts as often as its weight says."""
+        order = np.repeat(np.arange(len(self)), (self.weights * self.counted()).astype(int))
+        return Rows(self.values[order], self.exog[order], np.ones(len(order)))
+
     def distinct(self) -> tuple["Rows", Array]:
         """Merge equal rows, adding their weights; also return where each row went."""
         first, kinds = distinct_rows(np.hstack([self.values, self.exog]))

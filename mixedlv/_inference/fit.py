@@ -177,3 +177,22 @@ def fit_with(
     }
     alerts = diagnose(problem, estimate, found, cut_short)
     return Fit(problem, estimate, covariance, root, llf, retvals, alerts)
+
+
+def fit_above(
+    nested: Fit, problem: Problem, settings: Settings, covariance: Covariance | None = None
+) -> Fit:
+    """Fit a model that contains the one of ``nested``, never ending below it."""
+    loadings = nested.params.loadings
+    extra = np.random.default_rng(0).normal(
+        size=(len(loadings), problem.n_factors - loadings.shape[1])
+    )
+
+    def padded(size: float) -> Parameters:
+        return nested.params._replace(loadings=np.hstack([loadings, size * extra]))
+
+    fit = fit_problem(problem, settings, covariance, hints=[padded(0.05)])
+    if fit.llf >= nested.llf:
+        return fit
+    onward = fit_problem(problem, settings, covariance, start=padded(1e-4))
+    return max(fit, onward, key=lambda candidate: candidate.llf)

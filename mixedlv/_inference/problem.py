@@ -91,6 +91,26 @@ class Problem:
         parts = at.coefficients[written].T, at.log_unique[self.continuous], at.loadings[written].T
         return np.concatenate([part.ravel() for part in parts])
 
+    def label(self, values: Array, axes: str) -> Any:
+        """Label an array from the core, in written order. Each letter of ``axes`` names an axis.
+
+        v: variables; u: those with a unique variance; f: factors; c: covariate columns; n: one
+        figure a variable, which equal communalities make one figure; a dot: unlabelled.
+        """
+        design = self.data.design
+        if axes == "n" and self.shape.equal:
+            return float(values[0])
+        fixed = {"f": self.factors, "c": list(design.covariates.columns), ".": None}
+        labels = []
+        for position, axis in enumerate(axes):
+            if axis in fixed:
+                labels.append(fixed[axis])
+            else:
+                order = self.continuous if axis == "u" else design.written
+                values = values.take(order, axis=position)
+                labels.append(np.array(design.inner_names, object)[order].tolist())
+        return (pd.Series if len(axes) == 1 else pd.DataFrame)(values.copy(), *labels)
+
     def to_vector(self, params: Parameters) -> Array:
         """Lay parameters out as ``params``, with variances in place of their logarithms."""
         return params._replace(log_unique=np.exp(params.log_unique)).flat()[..., self._positions]

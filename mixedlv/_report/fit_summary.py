@@ -36,10 +36,6 @@ def loading_blocks(shown: pd.DataFrame, errors: pd.DataFrame, alpha: float) -> I
         yield estimates_block(f"Loadings on {factor}", values.index, values.to_numpy(), own, alpha)
 
 
-def threshold_notes(threshold: float | None) -> list[str]:
-    return [f"Loadings smaller than {threshold:g} in size are not shown."] if threshold else []
-
-
 def model_title(fit: Fit) -> str:
     return "Quantified Factor Analysis" if fit.problem.quantified else "Mixed Factor Analysis"
 
@@ -180,11 +176,14 @@ def method_notes(fit: Fit) -> Iterator[str]:
         )
 
 
+def notes(fit: Fit, threshold: float | None = None, axes: bool = True) -> list[str]:
+    hidden = [f"Loadings smaller than {threshold:g} in size are not shown."] if threshold else []
+    return [*cautions(fit, axes), *data_notes(fit), *hidden, *method_notes(fit)]
+
+
 def summarise(
     results: "MixedFactorResults", title: str | None, alpha: float, sort: bool, threshold: Any
 ) -> Summary:
     fit, shown = results._fit, arrange(results.loadings, sort, threshold)
-    notes = [*cautions(fit), *data_notes(fit), *threshold_notes(threshold), *method_notes(fit)]
-    return Summary(
-        title or f"{model_title(fit)} Results", list(_blocks(results, shown, alpha)), notes
-    )
+    blocks = list(_blocks(results, shown, alpha))
+    return Summary(title or f"{model_title(fit)} Results", blocks, notes(fit, threshold))

@@ -2,10 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 from patsy import EvalEnvironment
 
 from .._data.messages import level
+from .._inference import indices
+from .._inference.bootstrap import BootstrapResults
 from .._inference.fit import Fit, Settings
+from .._inference.likelihood_ratio import EqualCommunalitiesTest, compare
 from .._inference.quantification import QuantificationComparison
 from .._inference.runtime import Runtime
 from .._report.fit_summary import summarise
@@ -14,6 +18,7 @@ from .._storage.plain import read_archive, write_archive
 from .._storage.state import fit_from_state, to_state
 from .estimates import EstimateTables
 from .parameters import ParameterResults
+from .rotated import RotatedResults
 from .rows import RowOutput
 
 if TYPE_CHECKING:
@@ -85,6 +90,119 @@ class MixedFactorResults(EstimateTables, RowOutput, ParameterResults):
             As in `MixedFactor.fit`.
         """
         return QuantificationComparison(self, alpha, Settings(runtime=Runtime(n_jobs, progress)))
+
+    def fit_indices(self, alpha: float = 0.1, *, progress: bool | None = None) -> pd.Series:
+        """Measure the fit against the saturated model, which has p - 1 factors.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage of RMSEA's interval, which is 90% by convention.
+        progress : bool, optional
+            As in `MixedFactor.fit`.
+
+        Returns
+        -------
+        Series
+            The likelihood-ratio ``chi2`` with its ``df`` and ``pvalue``; ``rmsea``,
+            ``rmsea_lower`` and ``rmsea_upper``; ``cfi``, ``tli`` and ``srmr``; and ``null_chi2``
+            and ``null_df`` for independent variables. What cannot be had is NaN, with the reason
+            in a warning and in ``attrs["notes"]``.
+        """
+        return indices.fit_indices(self._fit, alpha, Runtime(progress=progress))
+
+    def compare_lr_test(
+        self,
+        restricted: "MixedFactorResults",
+        *,
+        nrep: int | None = None,
+        seed: Any = 0,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+    ) -> tuple[float, float, int]:
+        """Test a smaller model, nested in this one and fitted to the same data.
+
+        Parameters
+        ----------
+        restricted : MixedFactorResults
+        nrep : int, optional
+            Take the p-value from this many parametric-bootstrap draws. Do so when the numbers of
+            factors differ: that test is not regular, and without ``nrep`` it warns.
+        seed, n_jobs, progress
+            As in `bootstrap`.
+
+        Returns
+        -------
+        statistic, pvalue : float
+        df : int
+        """
+        if not isinstance(restricted, MixedFactorResults):
+            raise ValueError(
+                f"restricted must be the results of fit(), not {type(restricted).__name__}."
+            )
+        return compare(self._fit, restricted._fit, nrep, seed, Runtime(n_jobs, progress))
+
+    def test_equal_communalities(
+        self, *, n_jobs: int | None = 1, progress: bool | None = None
+    ) -> EqualCommunalitiesTest:
+        """Test equal communalities against free ones, fitting whichever model this is not.
+
+        Parameters
+        ----------
+        n_jobs, progress
+            As in `MixedFactor.fit`.
+        """
+        return EqualCommunalitiesTest(self, Settings(runtime=Runtime(n_jobs, progress)))
+
+    def bootstrap(
+        self,
+        nrep: int = 200,
+        method: str = "cases",
+        *,
+        seed: Any = 0,
+        search: str = "local",
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+    ) -> BootstrapResults:
+        """Refit the model to resampled data.
+
+        Parameters
+        ----------
+        nrep : int
+            The number of draws. Percentile intervals want 1,000 or more.
+        method : {"cases", "parametric"}
+            Resample the rows (whole clusters, with ``cov_type="cluster"``), or simulate them from
+            the fit with the data's covariates and gaps.
+        seed : int
+        search : {"local", "global"}
+            Climb from the estimate and try reflecting each row, or run the whole default search.
+        n_jobs, progress
+            As in `MixedFactor.fit`.
+        """
+        return BootstrapResults(self._fit, nrep, method, search, seed, Runtime(n_jobs, progress))
+
+    def rotate(
+        self,
+        method: str = "varimax",
+        *,
+        kaiser: bool = False,
+        gamma: float | None = None,
+        power: float | None = None,
+    ) -> RotatedResults:
+        """Rotate the factors towards simple structure. These results do not change.
+
+        Parameters
+        ----------
+        method : {"varimax", "quartimax", "oblimin", "promax"}
+            The first two keep the factors uncorrelated.
+        kaiser : bool
+            Give all rows one length while choosing the rotation. Equal communalities already do.
+        gamma : float, optional
+            Oblimin's parameter; the default, 0, is quartimin.
+        power : float, optional
+            Promax's power; the default is 4.
+        """
+        return RotatedResults(self, method, kaiser, gamma, power)
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Write the results to a file that every later release can open.

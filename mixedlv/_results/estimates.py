@@ -9,36 +9,15 @@ from .._core import quantities
 from .._core.arrays import Array
 from .._core.quantities import Quantity
 from .._inference.fit import Fit
-from .._inference.problem import Problem
 from .._report.fit_summary import arrange
-
-
-def label(problem: Problem, values: Array, axes: str) -> Any:
-    """Label an array from the core. Each letter of ``axes`` names an axis.
-
-    v: variables; u: those with a unique variance; f: factors; c: covariate columns; n: one
-    figure a variable, which equal communalities make one figure.
-    """
-    design = problem.data.design
-    if axes == "n" and problem.shape.equal:
-        return float(values[0])
-    labels = []
-    for position, axis in enumerate(axes):
-        if axis in "fc":
-            labels.append(problem.factors if axis == "f" else list(design.covariates.columns))
-        else:
-            order = problem.continuous if axis == "u" else design.written
-            values = values.take(order, axis=position)
-            labels.append(np.array(design.inner_names, object)[order].tolist())
-    return (pd.Series if len(axes) == 1 else pd.DataFrame)(values.copy(), *labels)
 
 
 def _with_errors(quantity: Quantity, axes: str, doc: str) -> tuple[Any, Any]:
     def estimate(self: "EstimateTables") -> Any:
-        return label(self._fit.problem, quantity(self._fit.params), axes)
+        return self._fit.problem.label(quantity(self._fit.params), axes)
 
     def errors(self: "EstimateTables") -> Any:
-        return label(self._fit.problem, self._fit.errors(quantity), axes)
+        return self._fit.problem.label(self._fit.errors(quantity), axes)
 
     return property(estimate, doc=doc), property(errors, doc=f"Standard errors. {doc}")
 
@@ -107,12 +86,12 @@ class EstimateTables:
     @property
     def implied_mean(self) -> pd.Series:
         """The model's mean of each variable, averaged over the covariates of the data."""
-        return label(self._fit.problem, self._fit.descriptives.implied_mean, "v")
+        return self._fit.problem.label(self._fit.descriptives.implied_mean, "v")
 
     @property
     def implied_cov(self) -> pd.DataFrame:
         """The model's covariance matrix, which includes what the covariates contribute."""
-        return label(self._fit.problem, self._fit.descriptives.implied_cov, "vv")
+        return self._fit.problem.label(self._fit.descriptives.implied_cov, "vv")
 
     @property
     def implied_corr(self) -> pd.DataFrame:
@@ -124,7 +103,7 @@ class EstimateTables:
     @property
     def observed_corr(self) -> pd.DataFrame:
         """The data's Pearson correlations, each over the rows that have both variables."""
-        return label(self._fit.problem, self._fit.descriptives.observed_corr, "vv")
+        return self._fit.problem.label(self._fit.descriptives.observed_corr, "vv")
 
     @property
     def residual_corr(self) -> pd.DataFrame:

@@ -200,9 +200,7 @@ def _covariate_rows(
     if problem.shape.r == 1:
         return np.ones((nobs, 1)), None
     rows = problem.data.need_rows("Simulating with covariates")
-    weights = rows.weights * rows.counted()
     if nobs == problem.data.nobs:
-        order = np.repeat(np.arange(len(rows)), weights.astype(int))
-    else:
-        order = rng.choice(len(rows), nobs, p=weights / weights.sum())
-    return rows.exog[order], None
+        return rows.expanded().exog, None
+    weights = rows.weights * rows.counted()
+    return rows.exog[rng.choice(len(rows), nobs, p=weights / weights.sum())], None

@@ -1,0 +1,111 @@
+"""Goodness of fit against the model that reproduces every pairwise association."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, stats
+from statsmodels.tools.sm_exceptions import HypothesisTestWarning
+
+from .._core.arrays import Array
+from .._core.partition import MAX_ENUMERATED
+from .._core.sample import Moments
+from .._data.messages import level
+from .._warnings import warn
+from .fit import Fit, Settings, fit_problem
+from .runtime import Runtime
+
+_MAX_SECONDS = 150.0  # estimated, for the saturated fit
+
+
+def _saturated(fit: Fit, runtime: Runtime) -> tuple[float, Array | None]:
+    """Return the saturated log-likelihood and, with gaps, its covariance matrix.
+
+    Raises ValueError with the reason if there is none to be had.
+    """
+    problem, shape, nobs = fit.problem, fit.problem.shape, fit.problem.data.nobs
+    if nobs < shape.p + shape.r:
+        raise ValueError(f"It is infinite: {nobs} rows are too few for {shape.p} variables.")
+    if shape.q == 0 and problem.data.counts.incomplete == 0:
+        rows, r = problem.sample.rows, shape.r - 1
+        cov = Moments.of(np.hstack([rows.exog[:, 1:], rows.values]), rows.weights).scatter / nobs
+        log_det = np.linalg.slogdet(cov)[1] - np.linalg.slogdet(cov[:r, :r])[1]
+        return -nobs / 2 * (shape.p * (np.log(2 * np.pi) + 1) + log_det), None
+    saturated = replace(problem, n_factors=shape.p - 1, communalities="equal")
+    if shape.q > MAX_ENUMERATED:
+        raise ValueError(f"It is out of reach with more than {MAX_ENUMERATED} binary variables.")
+    size = saturated.shape.n_free
+    if size > 2500 or (1000 + 4 * size) * saturated.likelihood.seconds(shape.p - 1) > _MAX_SECONDS:
+        raise ValueError(f"It is out of reach: its {size:,} parameters would take too long to fit.")
+    if shape.k < shape.p - 1:
+        # Every pairwise model has this rank, so no constraint is left to make local maxima.
+        fit = fit_problem(saturated, Settings(n_starts=1, runtime=runtime))
+    if not fit.estimate.converged:
+        raise ValueError(
+            f"It has no finite, unique estimate. {fit.alerts[0].text.split('. Use')[0]}."
+        )
+    return fit.llf, fit.descriptives.implied_cov if problem.data.counts.incomplete else None
+
+
+def _noncentrality(statistic: float, df: int, below: float) -> float:
+    """Return the noncentrality at which ``statistic`` is the ``below`` quantile, or 0."""
+
+    def excess(value: float) -> float:
+        return float(stats.ncx2.cdf(statistic, df, value) - below)
+
+    if stats.chi2.cdf(statistic, df) <= below:
+        return 0.0
+    if statistic > 1e8:
+        return float(statistic - df - stats.norm.ppf(below) * np.sqrt(4 * statistic - 2 * df))
+    return float(optimize.brentq(excess, 1e-12, statistic + 20 * np.sqrt(statistic) + 100))
+
+
+def _srmr(fit: Fit, observed: Array | None) -> float:
+    figures = fit.descriptives
+    if observed is None:
+        observed = figures.observed_corr * np.outer(
+            figures.observed_spread, figures.observed_spread
+        )
+    spread = np.sqrt(np.diag(observed))
+    residuals = (observed - figures.implied_cov) / np.outer(spread, spread)
+    return float(np.sqrt(np.nanmean(residuals[np.triu_indices(len(spread))] ** 2)))
+
+
+def fit_indices(fit: Fit, alpha: float, runtime: Runtime) -> pd.Series:
+    """Return the indices; those that cannot be had are NaN, with the reason in a warning."""
+    shape, nobs, alpha = fit.problem.shape, fit.problem.data.nobs, level(alpha)
+    fit.problem.data.need_sample()
+    null_df = shape.p * (shape.p - 1) // 2
+    df, notes = shape.n_null + null_df - shape.n_free, []
+    try:
+        llf, observed = _saturated(fit, runtime)
+    except ValueError as reason:
+        llf, observed = np.nan, None
+        notes.append(
+            f"Only SRMR is available: the other indices need the saturated model. {reason}"
+        )
+    chi2, null_chi2 = np.maximum(2 * (llf - fit.llf), 0.0), 2 * (llf - fit.llnull)
+    names = "chi2 df pvalue rmsea rmsea_lower rmsea_upper cfi tli srmr null_chi2 null_df"
+    table = pd.Series(np.nan, names.split(), name="fit_indices")
+    table[["chi2", "df", "null_chi2", "null_df"]] = chi2, df, null_chi2, null_df
+    table["srmr"] = _srmr(fit, observed)
+    if df == 0 and not notes:
+        table[["rmsea", "rmsea_lower", "rmsea_upper", "cfi", "tli"]] = 0.0, 0.0, 0.0, 1.0, 1.0
+        notes.append("The model has no degrees of freedom left, so its fit cannot be tested.")
+    elif not notes:
+        excess = max(chi2 - df, 0.0)
+        limits = [_noncentrality(chi2, df, below) for below in (1 - alpha / 2, alpha / 2)]
+        table["pvalue"] = stats.chi2.sf(chi2, df)
+        table[["rmsea", "rmsea_lower", "rmsea_upper"]] = np.sqrt(
+            np.r_[excess, limits] / (df * nobs)
+        )
+        table["cfi"] = 1 - excess / max(null_chi2 - null_df, excess) if excess else 1.0
+        table["tli"] = (null_chi2 / null_df - chi2 / df) / (null_chi2 / null_df - 1)
+    if fit.covariance.kind != "nonrobust":
+        notes.append(
+            "These indices assume a correct distribution and independent rows, whatever cov_type."
+        )
+    for note in notes:
+        warn(note, HypothesisTestWarning)
+    table.attrs["notes"] = notes
+    return table

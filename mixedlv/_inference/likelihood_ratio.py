@@ -1,0 +1,233 @@
+"""Likelihood-ratio tests between nested models."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import stats
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, HypothesisTestWarning
+
+from .._core.sample import Moments, Rows, column_moments, pairwise_correlations
+from .._data.messages import listing
+from .._report.formats import Block
+from .._report.summary import Summary, fixed, p_phrase, p_value, whole
+from .._warnings import warn
+from .fit import Fit, Settings, fit_above, fit_problem
+from .outcome import Outcome
+from .problem import Problem
+from .resampling import Drawer, lean, model_drawer, replicate, with_rows
+from .runtime import Runtime
+
+if TYPE_CHECKING:
+    from .._results import MixedFactorResults
+
+
+def _order(full: Problem, restricted: Problem) -> list[int]:
+    """Return the restricted model's position of each of the full model's variables."""
+    names = restricted.data.design.inner_names
+    return [names.index(name) for name in full.data.design.inner_names]
+
+
+def _check_same_data(full: Problem, restricted: Problem) -> None:
+    ours, theirs = full.data.design, restricted.data.design
+    if odd := (set(ours.names) ^ set(theirs.names)) or (
+        set(ours.inner_names[: ours.n_continuous]) ^ set(theirs.inner_names[: theirs.n_continuous])
+    ):
+        raise ValueError(
+            "The fits are of different variables, or code them differently: "
+            f"{listing(sorted(odd))}. "
+            "Their likelihoods cannot be compared."
+        )
+    same = full.data.nobs == restricted.data.nobs
+    if same:
+        rows, other = full.sample.rows, restricted.sample.rows
+        other = replace(other, values=other.values[:, _order(full, restricted)])
+        (mean, spread), (other_mean, other_spread) = column_moments(rows), column_moments(other)
+        pairs = zip(pairwise_correlations(rows), pairwise_correlations(other), strict=True)
+        same = all(np.allclose(*pair, rtol=1e-9, atol=1e-8, equal_nan=True) for pair in pairs)
+        same &= bool((np.abs([mean - other_mean, spread - other_spread]) < 1e-8 * spread).all())
+    if not same:
+        raise ValueError(
+            f"The fits are of different rows (nobs {full.data.nobs:,} and "
+            f"{restricted.data.nobs:,}). Fit both to the same rows; those lacking a covariate of "
+            "either must be left out of both."
+        )
+
+
+def _covariates_nested(full: Problem, restricted: Problem) -> bool:
+    if restricted.shape.r == 1:
+        return True
+    rows, other = full.data.need_rows("This test"), restricted.data.need_rows("This test")
+    other = replace(other, values=other.values[:, _order(full, restricted)])
+    if not np.array_equal(rows.values, other.values, equal_nan=True):
+        raise ValueError("To compare covariates, fit both models to the rows in the same order.")
+    used = rows.counted()
+    scatter = Moments.of(np.hstack([rows.exog[used, 1:], other.exog[used, 1:]])).scatter
+    corr, r = scatter / np.sqrt(np.outer(np.diag(scatter), np.diag(scatter))), full.shape.r - 1
+    explained = (corr[:r, r:] * np.linalg.solve(corr[:r, :r], corr[:r, r:])).sum(axis=0)
+    return bool((explained > 1 - 1e-8).all())
+
+
+def _check_nested(full: Problem, restricted: Problem) -> None:
+    if full.shape.px != restricted.shape.px:
+        raise ValueError(
+            "A mixed and a quantified model are not nested. Use compare_quantification()."
+        )
+    big, small = full.shape, restricted.shape
+    if big.n_free <= small.n_free:
+        raise ValueError(
+            f"The restricted model must be nested in this one, but has {small.n_free} parameters "
+            f"to its {big.n_free}. Call larger.compare_lr_test(smaller)."
+        )
+    reason = None
+    if small.k > big.k:
+        reason = "has more factors"
+    elif big.equal and not small.equal and big.k < big.p - 1:
+        reason = "has free communalities and this one has equal ones"
+    elif not _covariates_nested(full, restricted):
+        reason = "has covariates that this one lacks"
+    if reason:
+        raise ValueError(
+            f"The models are not nested: the restricted one {reason}. Compare their BIC."
+        )
+
+
+def _one_statistic(
+    full: Problem, restricted: Problem, order: list[int], drawer: Drawer, exog: Any, rng: Any
+) -> float:
+    rows = drawer(rng)
+    try:
+        problems = (
+            with_rows(full, Rows(rows.values[:, order], exog, rows.weights)),
+            with_rows(restricted, rows),
+        )
+    except ValueError:
+        return np.nan
+    big, small = (fit_problem(problem, Settings()).llf for problem in problems)
+    return 2 * (big - small)
+
+
+def _bootstrap_p(full: Fit, restricted: Fit, nrep: int, seed: Any, runtime: Runtime) -> float:
+    order, exog = _order(full.problem, restricted.problem), np.ones((full.problem.data.nobs, 1))
+    template = restricted.problem
+    if full.problem.shape.r > 1:
+        rows = full.problem.data.need_rows("A parametric bootstrap with covariates").expanded()
+        exog = rows.exog
+        if template.shape.r == 1:  # take the gaps in the order of the covariates that go with them
+            own = Rows(rows.values[:, np.argsort(order)], exog[:, :1], rows.weights)
+            template = replace(template, data=replace(template.data, rows=own))
+    drawer = model_drawer(replace(restricted, problem=template))
+    task = partial(_one_statistic, lean(full.problem), lean(template), order, drawer, exog)
+    statistics = np.array(replicate(task, nrep, seed, runtime))
+    if failed := np.isnan(statistics).sum():
+        text = f"{failed} of {nrep} draws had constant or collinear columns and are left out."
+        warn(text, ConvergenceWarning)
+    exceeding = (statistics >= 2 * (full.llf - restricted.llf)).sum()
+    return float((1 + exceeding) / (1 + nrep - failed))
+
+
+def _doubts(full: Fit, restricted: Fit) -> Iterator[str]:
+    """Yield the reasons why the statistic may not be chi-square."""
+    big, small = full.problem.shape, restricted.problem.shape
+    if small.k < big.k < big.p - 1:
+        yield (
+            "A test of the number of factors is not regular: the extra loadings are not identified "
+            "under the null hypothesis, so the chi-square p-value tends to be too small. Pass "
+            "nrep=199 or more for a parametric-bootstrap p-value."
+        )
+    if not (full.estimate.converged and restricted.estimate.converged):
+        yield (
+            "A fit is on a boundary or did not converge, so the chi-square p-value is approximate."
+        )
+    if {full.covariance.kind, restricted.covariance.kind} != {"nonrobust"}:
+        yield (
+            "The likelihood ratio assumes a correct model and independent rows, whatever cov_type."
+        )
+
+
+def compare(
+    full: Fit, restricted: Fit, nrep: int | None, seed: Any, runtime: Runtime
+) -> tuple[float, float, int]:
+    """Return the statistic, its p-value and the degrees of freedom."""
+    _check_same_data(full.problem, restricted.problem)
+    _check_nested(full.problem, restricted.problem)
+    statistic, df = (
+        2 * (full.llf - restricted.llf),
+        full.problem.shape.n_free - restricted.problem.shape.n_free,
+    )
+    if statistic < -0.01:
+        raise ValueError(
+            "The larger model has the lower log-likelihood, so its fit is a local maximum. Fit it "
+            "again with the default search, or with more starts."
+        )
+    statistic = max(statistic, 0.0)
+    if nrep is not None:
+        return statistic, _bootstrap_p(full, restricted, nrep, seed, runtime), df
+    for doubt in _doubts(full, restricted):
+        warn(doubt, HypothesisTestWarning)
+    return statistic, float(stats.chi2.sf(statistic, df)), df
+
+
+class EqualCommunalitiesTest(Outcome):
+    """The likelihood-ratio test of equal communalities against free ones.
+
+    It unpacks as ``statistic, pvalue, df``.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    df : int
+        The number of variables less one.
+    equal, free : MixedFactorResults
+        The two fits.
+    """
+
+    statistic: float
+    pvalue: float
+    df: int
+    equal: "MixedFactorResults"
+    free: "MixedFactorResults"
+
+    def __init__(self, results: "MixedFactorResults", settings: Settings) -> None:
+        fit = results._fit
+        if fit.problem.shape.equal:
+            problem = fit.problem.variant(communalities="free")
+            equal, free = results, results._wrap(fit_above(fit, problem, settings, fit.covariance))
+        else:
+            problem = fit.problem.variant(communalities="equal")
+            equal, free = results._wrap(fit_problem(problem, settings, fit.covariance)), results
+        for alert in (free if equal is results else equal)._fit.alerts:
+            alert.warn(f"With {problem.communalities} communalities: ")
+        if fit.covariance.kind != "nonrobust":
+            warn(list(_doubts(free._fit, equal._fit))[-1], HypothesisTestWarning)
+        statistic, df = max(2 * (free.llf - equal.llf), 0.0), free.df_model - equal.df_model
+        pvalue = float(stats.chi2.sf(statistic, df))
+        self.__dict__.update(statistic=statistic, pvalue=pvalue, df=df, equal=equal, free=free)
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue, self.df))
+
+    def summary(self) -> Summary:
+        """Return both fits' figures, the test, and what it means."""
+        facts = [
+            ("Null hypothesis", "equal communalities"),
+            ("Chi-square", fixed(self.statistic, 2)),
+            ("Degrees of freedom", whole(self.df)),
+            ("P-value", p_value(self.pvalue)),
+        ]
+        fits = {"equal": self.equal, "free": self.free}
+        rows = [
+            [name, fixed(r.llf, 2), whole(r.df_model), fixed(r.bic, 2)]
+            + [fixed(end) for end in (r.communalities.min(), r.communalities.max())]
+            for name, r in fits.items()
+        ]
+        header = ["Communalities", "log-lik.", "parameters", "BIC", "smallest", "largest"]
+        verdict = "rejected" if self.pvalue < 0.05 else "not rejected"
+        notes = [f"Equal communalities are {verdict} at the 5% level ({p_phrase(self.pvalue)})."]
+        notes += [f"With {name} ones: {a.text}" for name, r in fits.items() for a in r._fit.alerts]
+        notes += _doubts(self.free._fit, self.equal._fit)
+        return Summary(
+            "Test of Equal Communalities", [Block("", (), facts), Block("", header, rows)], notes
+        )

@@ -1,0 +1,84 @@
+"""New data sets for a model: drawn from its rows, or from its fitted distribution."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.distribution import draw
+from .._core.sample import Rows, column_moments, reduce_rows
+from .._data.dataset import Counts, Dataset
+from .._data.messages import whole_number
+from .fit import Fit
+from .problem import Problem
+from .runtime import Runtime, blas_threads
+
+Drawer = Callable[[np.random.Generator], Rows]
+_MAX_CELLS = 10**8
+
+
+def _by_cases(rows: Rows, groups: Array | None, rng: np.random.Generator) -> Rows:
+    if groups is None:
+        total = round(rows.weights.sum())
+        return replace(rows, weights=rng.multinomial(total, rows.weights / total).astype(float))
+    count = groups.max() + 1
+    times = np.bincount(rng.integers(count, size=count), minlength=count)
+    return replace(rows, weights=rows.weights * times[groups])
+
+
+def case_drawer(fit: Fit) -> Drawer:
+    """Draw rows with replacement; whole clusters, if the fit has them."""
+    rows, groups = fit.problem.data.need_rows("A bootstrap by cases"), fit.covariance.groups
+    used = rows.counted()
+    return partial(_by_cases, rows.take(used), None if groups is None else groups[used])
+
+
+def _from_model(params: Any, gaps: Array, exog: Array, rng: np.random.Generator) -> Rows:
+    return Rows(np.where(gaps, np.nan, draw(params, exog, rng)), exog, np.ones(len(exog)))
+
+
+def model_drawer(fit: Fit) -> Drawer:
+    """Draw rows from the fitted model, with the covariates and the gaps of the data."""
+    data, shape = fit.problem.data, fit.problem.shape
+    if data.nobs * shape.p > _MAX_CELLS:
+        raise ValueError(
+            f"A parametric bootstrap would simulate {data.nobs:,} rows for every draw, which is "
+            "too many. With so many rows, the usual standard errors are accurate."
+        )
+    if shape.r == 1 and data.counts.incomplete == 0:
+        return partial(_from_model, fit.params, np.zeros(1, bool), np.ones((data.nobs, 1)))
+    rows = data.need_rows("A parametric bootstrap with covariates or gaps").expanded()
+    return partial(_from_model, fit.params, np.isnan(rows.values), rows.exog)
+
+
+def with_rows(problem: Problem, rows: Rows) -> Problem:
+    """Return the same model for other rows; raise ValueError if they admit no estimate."""
+    sample = reduce_rows(rows, problem.shape.px)
+    with np.errstate(invalid="ignore"):
+        mean, spread = column_moments(sample.rows)
+    if not (spread > 1e-12 * np.abs(mean)).all():
+        raise ValueError("A variable is constant.")
+    return problem.variant(
+        data=Dataset(problem.data.design, Counts(round(sample.nobs)), "moments", sample)
+    )
+
+
+def lean(problem: Problem) -> Problem:
+    """Return a problem without its data, to be sent to workers and given `with_rows`."""
+    return replace(problem, data=problem.data.without_data())
+
+
+def replicate(
+    function: Callable[[np.random.Generator], Any], nrep: Any, seed: Any, runtime: Runtime
+) -> list[Any]:
+    """Call ``function`` with ``nrep`` independent generators, whatever the number of workers."""
+    generators = np.random.default_rng(seed).spawn(whole_number("nrep", nrep, least=2))
+    results = []
+    with blas_threads(), runtime.bar("Bootstrap", "draws", nrep) as tick:
+        for result in runtime.map(function, generators):
+            results.append(result)
+            tick(1)
+    return results

@@ -1,0 +1,121 @@
+"""Factor rotation as a differentiable function of the loadings.
+
+statsmodels' gradient projection finds the rotation T, from several starts. T then solves a set of
+stationarity equations, and one Newton step on those from the solution is a function with the same
+derivative as the rotation itself. A complex step through it gives delta-method standard errors.
+
+The rotated loadings are ``M inv(T)'``, the factors ``T'z`` and their correlations ``T'T``.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import ortho_group
+from statsmodels.multivariate.factor_rotation import rotate_factors
+
+from .._core.arrays import Array, flip
+from .._core.parameters import column_signs
+
+METHODS = ("varimax", "quartimax", "oblimin", "promax")
+_STARTS = 10
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """A rotation method. ``gamma`` is oblimin's parameter, and ``power`` promax's."""
+
+    method: str
+    kaiser: bool
+    gamma: float
+    power: float
+
+    def weighted(self, loadings: Array) -> Array:
+        if not self.kaiser:
+            return loadings
+        return loadings / np.sqrt((loadings**2).sum(axis=-1, keepdims=True))
+
+    def weights(self, rotated: Array) -> Array:
+        """Return X for which the criterion is ``sum(L^2 X) / 4`` and its gradient ``L X``."""
+        squares = rotated**2
+        if self.method == "oblimin":
+            others = squares.sum(axis=-1, keepdims=True) - squares
+            return others - self.gamma * others.mean(axis=-2, keepdims=True)
+        return (self.method != "quartimax") * squares.mean(axis=-2, keepdims=True) - squares
+
+    def equations(self, loadings: Array, turn: Array) -> Array:
+        """Return k^2 figures that are all zero at a stationary rotation."""
+        k = turn.shape[-1]
+        rotated, corr = loadings @ flip(np.linalg.inv(turn)), flip(turn) @ turn
+        slope = flip(rotated) @ (rotated * self.weights(rotated))
+        if self.method == "oblimin":
+            residuals = np.where(np.eye(k, dtype=bool), corr - 1, slope @ np.linalg.inv(corr))
+        else:
+            residuals = np.where(np.tri(k, dtype=bool), corr - np.eye(k), slope - flip(slope))
+        return residuals.reshape(*residuals.shape[:-2], k * k)
+
+    def descend(self, loadings: Array, start: Array) -> tuple[float, Array]:
+        """Return the criterion and the rotation at the local optimum below ``start``."""
+        name = "varimax" if self.method == "promax" else self.method
+        arguments = (self.gamma, "oblique") if name == "oblimin" else ()
+        with np.errstate(all="ignore"):
+            rotated, turn = rotate_factors(loadings @ start, name, *arguments)
+        return float((rotated**2 * self.weights(rotated)).sum()), start @ turn
+
+
+class Rotation:
+    """The best rotation of some loadings (p, k), and of any loadings infinitely near them."""
+
+    def __init__(self, loadings: Array, criterion: Criterion, written: Array) -> None:
+        self.criterion, k = criterion, loadings.shape[1]
+        self.scale = np.sqrt((criterion.weighted(loadings) ** 2).sum(axis=1).mean())
+        self.order = np.eye(k)
+        try:
+            self._solve(criterion.weighted(loadings) / self.scale)
+        except np.linalg.LinAlgError:
+            raise ValueError(
+                f"The {criterion.method} rotation has no unique, finite solution for these "
+                "loadings. Try another method, a smaller gamma, or fewer factors."
+            ) from None
+        rotated = self.loadings(loadings)
+        ranks = np.argsort(-(rotated**2).sum(axis=0).round(10), kind="stable")
+        self.order = (np.eye(k) * column_signs(rotated[written]))[:, ranks]
+
+    def _solve(self, unit: Array) -> None:
+        criterion, k, rng = self.criterion, unit.shape[1], np.random.default_rng(0)
+        starts = [np.eye(k), *(ortho_group.rvs(k, random_state=rng) for _ in range(_STARTS - 1))]
+        self.turn = min(
+            (criterion.descend(unit, start) for start in starts), key=lambda end: end[0]
+        )[1]
+        nudges = 1e-30j * np.eye(k * k).reshape(-1, k, k)
+        for _ in range(30):
+            self.inverse = np.linalg.inv(criterion.equations(unit, self.turn + nudges).imag * 1e30)
+            step = (criterion.equations(unit, self.turn) @ self.inverse).reshape(k, k)
+            self.turn = self.turn - step
+            if np.abs(step).max() < 1e-11 and np.linalg.cond(self.turn) < 1e4:
+                return
+        raise np.linalg.LinAlgError
+
+    def matrix(self, loadings: Array) -> Array:
+        """Return T for a batch of loadings."""
+        criterion = self.criterion
+        step = (
+            criterion.equations(criterion.weighted(loadings) / self.scale, self.turn) @ self.inverse
+        )
+        turn = self.turn - step.reshape(*step.shape[:-1], *self.turn.shape)
+        if criterion.method == "promax":
+            # Regress the varimax loadings' signed powers on them (Hendrickson and White 1964).
+            varimax = loadings @ turn
+            target = varimax * (varimax * np.sign(varimax.real)) ** (criterion.power - 1)
+            slopes = np.linalg.solve(flip(varimax) @ varimax, flip(varimax) @ target)
+            turn = turn @ flip(np.linalg.inv(slopes))
+            turn = turn / np.sqrt((turn**2).sum(axis=-2, keepdims=True))
+        return turn @ self.order
+
+    def loadings(self, loadings: Array) -> Array:
+        """Return the rotated loadings for a batch of loadings."""
+        return loadings @ flip(np.linalg.inv(self.matrix(loadings)))
+
+    def correlations(self, loadings: Array) -> Array:
+        """Return the rotated factors' correlations for a batch of loadings."""
+        turn = self.matrix(loadings)
+        return flip(turn) @ turn

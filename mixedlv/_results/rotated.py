@@ -1,0 +1,167 @@
+"""A fit seen along rotated axes."""
+
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._data.messages import level, one_of
+from .._inference.fit import Fit
+from .._inference.outcome import Outcome
+from .._inference.rotation import METHODS, Criterion, Rotation
+from .._report import fit_summary
+from .._report.formats import Block
+from .._report.summary import Summary, estimates_block, fixed, whole
+from .rows import score_tables
+
+if TYPE_CHECKING:
+    from . import MixedFactorResults
+
+
+def _criterion(method: Any, kaiser: Any, gamma: Any, power: Any) -> Criterion:
+    method = one_of("method", method, METHODS)
+    for name, value, owner, least in (
+        ("gamma", gamma, "oblimin", -np.inf),
+        ("power", power, "promax", 1),
+    ):
+        if value is not None and method != owner:
+            raise ValueError(f"{name} belongs to {owner}, not to {method}. Leave it out.")
+        if value is not None and not (isinstance(value, Real) and least < float(value) < np.inf):
+            raise ValueError(f"{name} must be a number above {least}, not {value!r}.")
+    return Criterion(method, bool(kaiser), gamma or 0.0, power or 4.0)
+
+
+class RotatedResults(Outcome):
+    """Rotated loadings, with everything that goes with them.
+
+    The factors are ordered by their sums of squared loadings, and each has a positive sum of
+    loadings. The likelihood and the implied correlations are those of the unrotated fit.
+
+    Attributes
+    ----------
+    method : str
+    kaiser : bool
+    unrotated : MixedFactorResults
+    """
+
+    method: str
+    kaiser: bool
+    unrotated: "MixedFactorResults"
+    _rotation: Rotation
+
+    def __init__(
+        self, results: "MixedFactorResults", method: str, kaiser: bool, gamma: Any, power: Any
+    ) -> None:
+        fit, criterion = results._fit, _criterion(method, kaiser, gamma, power)
+        if fit.problem.n_factors == 1:
+            raise ValueError("One factor cannot be rotated. Fit n_factors=2 or more.")
+        rotation = Rotation(fit.params.loadings, criterion, fit.problem.data.design.written)
+        self.__dict__.update(
+            method=method, kaiser=bool(kaiser), unrotated=results, _rotation=rotation
+        )
+
+    @property
+    def _fit(self) -> Fit:
+        return self.unrotated._fit
+
+    @property
+    def _turn(self) -> Array:
+        return self._rotation.matrix(self._fit.params.loadings)
+
+    @property
+    def _oblique(self) -> bool:
+        return self.method in ("oblimin", "promax")
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """The rotated loadings; for an oblique method, the pattern matrix."""
+        return self._fit.problem.label(self._rotation.loadings(self._fit.params.loadings), "vf")
+
+    @property
+    def loadings_bse(self) -> pd.DataFrame:
+        """The loadings' standard errors, which allow for the rotation being estimated."""
+        errors = self._fit.errors(lambda params: self._rotation.loadings(params.loadings))
+        return self._fit.problem.label(errors, "vf")
+
+    @property
+    def factor_corr(self) -> pd.DataFrame:
+        """The factors' correlations given the binary variables; the identity if orthogonal."""
+        corr = self._turn.T @ self._turn * self._oblique + 0.0
+        np.fill_diagonal(corr, 1.0)
+        return self._fit.problem.label(corr, "ff")
+
+    @property
+    def factor_corr_bse(self) -> pd.DataFrame:
+        """The standard errors of ``factor_corr``."""
+        errors = self._fit.errors(lambda params: self._rotation.correlations(params.loadings))
+        estimated = ~np.eye(len(errors), dtype=bool) & self._oblique
+        return self._fit.problem.label(np.where(estimated, errors, 0.0), "ff")
+
+    @property
+    def rotation_matrix(self) -> pd.DataFrame:
+        """The matrix R for which ``loadings`` is ``unrotated.loadings @ R``."""
+        return self._fit.problem.label(np.linalg.inv(self._turn).T, "ff")
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, which rotation does not change."""
+        return self.unrotated.llf
+
+    @property
+    def communalities(self) -> pd.Series:
+        """The communalities, which rotation does not change."""
+        return self.unrotated.communalities
+
+    @property
+    def implied_corr(self) -> pd.DataFrame:
+        """The implied correlations, which rotation does not change."""
+        return self.unrotated.implied_corr
+
+    def factor_scores(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
+        """Return the scores on the rotated factors; see `MixedFactorResults.factor_scores`."""
+        return score_tables(self._fit, self._turn, data, exog)[0]
+
+    def factor_scores_bse(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
+        """Return those scores' standard errors; see `MixedFactorResults.factor_scores_bse`."""
+        return score_tables(self._fit, self._turn, data, exog)[1]
+
+    def loadings_table(self, sort: bool = True, threshold: float | None = None) -> pd.DataFrame:
+        """Return the loadings arranged for reading; see `MixedFactorResults.loadings_table`."""
+        return fit_summary.arrange(self.loadings, sort, threshold)
+
+    def summary(
+        self,
+        *,
+        alpha: float = 0.05,
+        title: str | None = None,
+        sort: bool = False,
+        threshold: float | None = None,
+    ) -> Summary:
+        """Return the loadings and factor correlations; see `MixedFactorResults.summary`."""
+        fit, alpha, criterion = self._fit, level(alpha), self._rotation.criterion
+        detail = {
+            "oblimin": f", gamma {criterion.gamma:g}",
+            "promax": f", power {criterion.power:g}",
+        }
+        facts = [
+            ("Rotation", self.method + detail.get(self.method, "")),
+            ("Kaiser normalisation", str(self.kaiser)),
+            ("Covariance type", fit.covariance.kind),
+            ("No. observations", whole(fit.problem.data.nobs)),
+            ("Factors", whole(fit.problem.n_factors)),
+            ("Log-likelihood", fixed(fit.llf)),
+        ]
+        shown = self.loadings_table(sort, threshold)
+        blocks = [
+            Block("", (), facts),
+            *fit_summary.loading_blocks(shown, self.loadings_bse, alpha),
+        ]
+        if self._oblique:
+            pairs = np.triu_indices(fit.problem.n_factors, 1)
+            names = [f"F{i + 1} with F{j + 1}" for i, j in zip(*pairs, strict=True)]
+            values, errors = self.factor_corr.values[pairs], self.factor_corr_bse.values[pairs]
+            blocks.append(estimates_block("Factor correlations", names, values, errors, alpha))
+        notes = fit_summary.notes(fit, threshold, axes=False)
+        return Summary(title or f"{fit_summary.model_title(fit)}: Rotated Loadings", blocks, notes)
