@@ -52,19 +52,23 @@ class _Local:
     def __init__(
         self, objective: Objective, theta: Array, effort: Effort, held: Array | None = None
     ) -> None:
-        basis, outward = objective.chart(theta, held)
+        basis, self.outward = objective.chart(theta, held)
         points = np.concatenate([theta + _STEP * basis, theta - _STEP * basis])
         ahead, behind = np.split(objective(points, tick=lambda: effort.tick(1))[1] @ basis.T, 2)
         information = (behind - ahead) / (2 * _STEP)
         self.curvature, axes = np.linalg.eigh((information + information.T) / 2)
         self.axes = axes.T @ basis
         self.firm = self.curvature > max(_FLAT / objective.nobs, 3e-9)
-        # As a held row grows, the other parameters follow it along the floor of the valley.
-        self.outward = outward.copy()
-        for direction in self.outward:
-            step, axes = 1e-4 / np.linalg.norm(direction), self.axes[self.firm]
-            ahead, behind = objective(theta + np.outer([step, -step], direction))[1] @ axes.T
-            direction += (ahead - behind) / (2 * step * self.curvature[self.firm]) @ axes
+        if held is not None:
+            self._follow_valleys(objective, theta, np.flatnonzero(held))
+
+    def _follow_valleys(self, objective: Objective, theta: Array, rows: Array) -> None:
+        """Add to each outward direction how the other parameters move as its row grows."""
+        loadings = np.tile(objective.parameters(theta).loadings, (len(rows) + 1, 1, 1))
+        loadings[np.arange(len(rows)), rows] *= 1 - 1e-4
+        axes = self.axes[self.firm]
+        slopes = objective(objective.with_loadings(theta, loadings))[1] @ axes.T
+        self.outward += (slopes[-1] - slopes[:-1]) / (1e-4 * self.curvature[self.firm]) @ axes
 
     def newton(self, gradient: Array) -> Array:
         """Return the step along each axis; uphill even where the curvature has the wrong sign."""

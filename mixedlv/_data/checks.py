@@ -114,8 +114,8 @@ def _check_regressions(rows: Rows, design: Design) -> None:
                 )
             verb = "determines" if j < design.n_continuous else "separates"
             raise ValueError(
-                f"The covariate {involved} {verb} {name!r} exactly: they are collinear. Leave out "
-                "the covariate or the indicator."
+                f"{name!r} is collinear with the covariates: {involved} {verb} it exactly. Leave "
+                "out a covariate or the indicator."
             )
 
 

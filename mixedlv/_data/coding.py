@@ -155,6 +155,8 @@ def classify(name: str, read: Column, binary: bool | None) -> Variable:
         return Variable(name, tuple(levels))
     if read.labels is not None and read.labels != [False, True]:
         raise ValueError(_not_numbers(name, levels))
+    if not binary and not 1e-100 < np.abs(found).max() < 1e100:
+        raise ValueError(f"{name!r} has values too large or too small to square. Rescale it.")
     if binary:
         raise ValueError(
             f"{name!r} is listed in binary= but has more than two values, among them "

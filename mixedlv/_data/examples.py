@@ -21,7 +21,7 @@ def _bundled(name: str) -> pd.DataFrame:
     package = Path(__file__).parents[1]
     # A wheel carries the tables inside the package; a checkout keeps them beside it.
     folder = package / "_tables" if (package / "_tables").is_dir() else package.parent / "datasets"
-    return pd.read_csv(folder / f"{name}.csv", float_precision="round_trip")
+    return pd.read_csv(folder / f"{name}.csv")
 
 
 def load_pbc() -> pd.DataFrame:

@@ -1,0 +1,150 @@
+"""Time mixedlv beside its peers and print the ratios: ``python -m tests.benchmarks``.
+
+Needs the HIV file (see ``load_hiv_protease``). A peer that is not installed is skipped. Our times
+include reading the formula and the data, and the standard errors.
+"""
+
+import shutil
+import subprocess
+import tempfile
+import time
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+from statsmodels.multivariate.factor import Factor
+
+from mixedlv import MixedFactor, datasets
+from mixedlv._core.enumeration import states
+from mixedlv._core.partition import log_partition
+from mixedlv._inference.runtime import blas_threads
+
+from ..support import HIV, REFERENCE
+
+
+def seconds(*works, repeats=9):
+    """Return each work's median time, taking turns so that all meet the same load."""
+    times = []
+    for _ in range(repeats):
+        times.append([])
+        for work in works:
+            start = time.perf_counter()
+            work()
+            times[-1].append(time.perf_counter() - start)
+    return np.median(times, axis=0)
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def r_seconds(table, package, repeats):
+    if not shutil.which("Rscript"):
+        return np.nan
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(file := Path(folder) / "table.csv", index=False)
+        command = ["Rscript", Path(__file__).with_name("peers.R"), file, package, str(repeats)]
+        done = subprocess.run(command, capture_output=True, text=True)
+    return float(done.stdout.split()[-1]) if done.returncode == 0 else np.nan
+
+
+def show(work, peer, ours, theirs, target, unit="s"):
+    ratio = ours / theirs
+    verdict = "peer absent" if np.isnan(ratio) else "met" if ratio <= target else "MISSED"
+    figures = f"{ours:9.4g}{theirs:9.4g} {unit:<3}{ratio:9.3g}{target:8.3g}"
+    print(f"{work:<34}{peer:<24}{figures}  {verdict}", flush=True)
+
+
+def fit(data, formula=HIV, n_factors=4, missing="drop", **options):
+    model = MixedFactor.from_formula(formula, data, n_factors=n_factors, missing=missing)
+    results = model.fit(**options)
+    return results, results.loadings_bse
+
+
+def hiv_fits(hiv):
+    results = fit(hiv)[0]
+    table = pd.DataFrame(results.model.endog).add_prefix("v")
+
+    def statsmodels():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            Factor(table, 4, method="ml").fit()
+
+    psych = r_seconds(table, "psych", 9)
+    default, one, hundred, factor, comparison, fiml = seconds(
+        lambda: fit(hiv),
+        lambda: fit(hiv, n_starts=1),
+        lambda: fit(hiv, n_starts=100),
+        statsmodels,
+        results.compare_quantification,
+        lambda: fit(hiv, missing="fiml"),
+    )
+    lavaan = r_seconds(table, "lavaan", 3)
+    show("HIV, default fit", "psych::fa", default, psych, 1)
+    show("HIV, default fit", "lavaan::efa", default, lavaan, 1 / 30)
+    show("HIV, n_starts=1", "statsmodels Factor", one, factor, 1)
+    show("HIV, n_starts=100", "statsmodels Factor", hundred, factor, 40)
+    show("HIV, compare_quantification()", "HIV, default fit", comparison, default, 5)
+    show("HIV, all 2,991 rows by FIML", "HIV, default fit", fiml, default, 10)
+    (wide,) = seconds(lambda: fit(hiv, REFERENCE["wide"][2]["formula"], 3), repeats=1)
+    show("3 drugs, 47 mutations, 3 factors", "lavaan::efa on HIV", wide, lavaan, 5)
+    return results
+
+
+def more_incomplete_rows(hiv):
+    # Jitter keeps the copies distinct, so that none can be merged.
+    tenfold = pd.concat([hiv] * 10, ignore_index=True)
+    tenfold[["IDV", "NFV", "SQV"]] *= np.random.default_rng(0).lognormal(0, 0.1, (len(tenfold), 3))
+    works = (lambda: fit(tenfold, missing="fiml"), lambda: fit(hiv, missing="fiml"))
+    show("FIML, 10 times the rows", "FIML", *seconds(*works, repeats=3), 12)
+    show("  peak memory", "FIML", *(peak_bytes(work) / 1e6 for work in works), 12, "MB")
+
+
+def partition_function():
+    rng, y = np.random.default_rng(0), states(20)
+    bias, g = rng.normal(size=20), rng.normal(0, 0.4, (20, 4))
+
+    def plain_sum():
+        centres = y @ g
+        energy = y @ bias + (centres**2).sum(axis=1) / 2
+        chance = np.exp(energy - (log_z := logsumexp(energy)))
+        return log_z, chance @ y, y.T @ (centres * chance[:, None])
+
+    def ours():
+        for _ in range(50):
+            log_partition(bias[None, None], g[None])
+
+    with blas_threads():
+        fast, plain = seconds(ours, plain_sum)
+    show("log Z and gradient, q = 20", "plain sum", fast / 50, plain, 1 / 100)
+
+
+def ten_million_rows(results):
+    table = np.tile(results.simulate(10**6, seed=0).to_numpy(), (10, 1))
+
+    def ours():
+        return MixedFactor(table, n_factors=4).fit().loadings_bse
+
+    show("10 million rows", "np.cov", *seconds(ours, lambda: np.cov(table.T), repeats=3), 5)
+    total = peak_bytes(ours) + table.nbytes
+    show("  peak memory, data included", "the data", total / 1e6, table.nbytes / 1e6, 3, "MB")
+
+
+def main():
+    hiv = datasets.load_hiv_protease()
+    print(f"{'Work':<34}{'Against':<24}{'ours':>9}{'theirs':>9}    {'ratio':>9}{'target':>8}")
+    results = hiv_fits(hiv)
+    more_incomplete_rows(hiv)
+    partition_function()
+    ten_million_rows(results)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,110 @@
+import copy
+import datetime as dt
+import io
+import pickle
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import logit
+
+from mixedlv import MixedFactor, MixedFactorResults
+from mixedlv._storage import plain, state
+
+from ..support import ROOT
+
+
+def saved(results, **options):
+    stream = io.BytesIO()
+    results.save(stream, **options)
+    return stream
+
+
+def test_everything_survives_saving_and_pickling(adjusted, pbc, tmp_path):
+    adjusted.save(tmp_path / "fit")
+    for loaded in (MixedFactorResults.load(tmp_path / "fit"), pickle.loads(pickle.dumps(adjusted))):
+        assert str(loaded.summary()) == str(adjusted.summary())
+        assert loaded.cov_params().equals(adjusted.cov_params())
+        assert loaded.factor_scores().equals(adjusted.factor_scores())
+        assert loaded.predict(pbc[:5]).equals(adjusted.predict(pbc[:5]))
+        assert loaded.model.loglike(loaded.params) == adjusted.llf
+    assert pickle.loads(pickle.dumps(adjusted.model)).loglike(adjusted.params) == adjusted.llf
+
+
+def test_remove_data_keeps_the_estimates_and_nothing_of_the_rows(adjusted, pbc):
+    stripped = copy.copy(adjusted)
+    stripped.remove_data()
+    stream = saved(adjusted, remove_data=True)
+    archive = zipfile.ZipFile(stream)
+    arrays = [np.load(archive.open(name)) for name in archive.namelist() if name != "state.json"]
+    assert max(max(array.shape, default=0) for array in arrays) < 100
+    for results in (stripped, MixedFactorResults.load(stream)):
+        assert str(results.summary()) == str(adjusted.summary())
+        assert results.factor_scores(pbc).equals(adjusted.factor_scores(pbc))
+        with pytest.raises(ValueError, match="remove_data"):
+            results.factor_scores()
+    assert len(adjusted.factor_scores()) == 418
+
+
+def test_the_formulas_own_names_are_saved_or_asked_for(pbc):
+    cutoff, knots, halve = 2.0, [45, 55], lambda x: x / 2  # noqa: F841
+    formula = "I(bili > cutoff) + logit(albumin / 5) + halve(copper) ~ bs(age, knots=knots)"
+    results = MixedFactor.from_formula(formula, pbc).fit()
+    assert MixedFactorResults.load(saved(results)).predict(pbc[:4]).equals(results.predict(pbc[:4]))
+    elsewhere = pickle.loads(pickle.dumps(results))
+    assert elsewhere.model._problem.data.design.terms[1].scope == {"logit": logit}
+    with pytest.raises(ValueError, match="Define 'halve' before"):
+        elsewhere.predict(pbc[:4])
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index(["a", "b", None], name="id"),
+        pd.Index([1, "b", (2, 3)], dtype=object),
+        pd.Index([1, None, 3], dtype="Int64"),
+        pd.Index([dt.date(2020, 1, day) for day in (1, 2, 3)]),
+        pd.date_range("2020-03-28", periods=3, tz="Europe/Paris"),
+        pd.period_range("2020", periods=3, freq="M"),
+        pd.to_timedelta([1, 2, 3], unit="s"),
+        pd.interval_range(0, 3),
+        pd.CategoricalIndex(["b", "a", "b"], ["b", "a"], ordered=True),
+        pd.MultiIndex.from_arrays([["a", "a", "b"], [1, 2, 1]], names=["site", 2]),
+    ],
+    ids=lambda index: str(index.dtype),
+)
+def test_any_index_survives(index):
+    stream = io.BytesIO()
+    plain.write_archive(plain.encode(index), stream)
+    pd.testing.assert_index_equal(plain.decode(plain.read_archive(stream)), index, exact=True)
+
+
+def test_format_1_still_opens(pbc):
+    old = MixedFactorResults.load(ROOT / "tests/reference/format-1.mixedlv")
+    model = MixedFactor.from_formula(old.model.formula, pbc, n_factors=2)
+    new = model.fit(cov_type="cluster", cov_kwds={"groups": pbc.id % 50})
+    assert_allclose(old.params, new.params, atol=1e-6)
+    assert_allclose(old.bse, new.bse, rtol=1e-4)
+    assert_allclose(old.factor_scores(), new.factor_scores(), atol=1e-6)
+    assert_allclose(old.predict(pbc[:9]), new.predict(pbc[:9]), atol=1e-6)
+    assert old.summary().notes == new.summary().notes
+
+
+def test_foreign_and_future_files_are_refused(fitted, monkeypatch):
+    with pytest.raises(ValueError, match="not written by save"):
+        MixedFactorResults.load(io.BytesIO(pickle.dumps(fitted)))
+    with monkeypatch.context() as patch:
+        patch.setattr(state, "VERSION", 99)
+        future = saved(fitted)
+    with pytest.raises(ValueError, match="Upgrade mixedlv"):
+        MixedFactorResults.load(future)
+
+
+def test_a_failed_save_leaves_the_old_file_whole(fitted, tmp_path, monkeypatch):
+    (tmp_path / "fit").write_text("old")
+    monkeypatch.setattr(np, "save", lambda *args, **kwargs: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        fitted.save(tmp_path / "fit")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
