@@ -8,6 +8,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.parameters import max_factors
 from .._data.messages import counted, listing, one_of, whole_number
+from .._report import plots
 from .._report.formats import Block
 from .._report.summary import Summary, fixed, whole
 from .._warnings import warn
@@ -115,6 +116,19 @@ class FactorSelection(Outcome):
         names = ("llf", "df_model", "aic", "bic", "corr_r2", "converged")
         rows = [{name: getattr(fit, name) for name in names} for fit in self._results.values()]
         return pd.DataFrame(rows, pd.Index(list(self._results), name="n_factors"))
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Plot the criterion against the number of factors.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plots.selection(self.table, self.criterion, self.n_factors, ax)
 
     def summary(self) -> Summary:
         """Return the table, with the choice marked and any doubts about a fit."""

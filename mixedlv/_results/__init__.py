@@ -6,18 +6,21 @@ import pandas as pd
 from patsy import EvalEnvironment
 
 from .._data.messages import level
+from .._files import replacing
 from .._inference import indices
 from .._inference.bootstrap import BootstrapResults
 from .._inference.fit import Fit, Settings
 from .._inference.likelihood_ratio import EqualCommunalitiesTest, compare
 from .._inference.quantification import QuantificationComparison
 from .._inference.runtime import Runtime
+from .._report import page, plots
 from .._report.fit_summary import summarise
 from .._report.summary import Summary
 from .._storage.plain import read_archive, write_archive
 from .._storage.state import fit_from_state, to_state
 from .estimates import EstimateTables
 from .parameters import ParameterResults
+from .pictures import LoadingViews
 from .rotated import RotatedResults
 from .rows import RowOutput
 
@@ -25,7 +28,7 @@ if TYPE_CHECKING:
     from .._model import FactorModel
 
 
-class MixedFactorResults(EstimateTables, RowOutput, ParameterResults):
+class MixedFactorResults(EstimateTables, RowOutput, LoadingViews, ParameterResults):
     """A fitted `MixedFactor` or `QuantifiedFactor`, as returned by ``fit``.
 
     It is read-only, and each table is a fresh pandas object that lists the variables in the order
@@ -203,6 +206,54 @@ class MixedFactorResults(EstimateTables, RowOutput, ParameterResults):
             Promax's power; the default is 4.
         """
         return RotatedResults(self, method, kaiser, gamma, power)
+
+    def _axis_titles(self) -> pd.Series:
+        return self.contribution_ratios.index + self.contribution_ratios.map(" ({:.1%})".format)
+
+    def plot_correlations(self, *, ax: Any = None) -> Any:
+        """Plot each pair's observed correlation against the implied one.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        binary = self._fit.problem.data.design.is_binary
+        return plots.correlations(self.observed_corr, self.implied_corr, binary, self.corr_r2, ax)
+
+    def plot_contributions(self, *, alpha: float = 0.05, ax: Any = None) -> Any:
+        """Plot the contribution ratios with their confidence intervals, and their running total.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the intervals' coverage.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plots.contributions(
+            self.contribution_ratios, self.contribution_ratios_bse, level(alpha), ax
+        )
+
+    def report(self, path: Any, *, title: str | None = None, color: Any = None) -> None:
+        """Write one self-contained HTML page with the tables, plots, comparison and warnings.
+
+        Parameters
+        ----------
+        path : path
+            An existing file is replaced only once the new one is complete.
+        title : str, optional
+        color : str, Series or array_like, optional
+            As in `plot_biplot`.
+        """
+        with replacing(path) as stream:
+            stream.write(page.render(self, title, color).encode())
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Write the results to a file that every later release can open.

@@ -9,7 +9,6 @@ from .._core import quantities
 from .._core.arrays import Array
 from .._core.quantities import Quantity
 from .._inference.fit import Fit
-from .._report.fit_summary import arrange
 
 
 def _with_errors(quantity: Quantity, axes: str, doc: str) -> tuple[Any, Any]:
@@ -70,18 +69,6 @@ class EstimateTables:
     cumulative_contribution, cumulative_contribution_bse = _with_errors(
         quantities.cumulative_contribution, "f", "The running total of the contribution ratios."
     )
-
-    def loadings_table(self, sort: bool = True, threshold: float | None = None) -> pd.DataFrame:
-        """Return the loadings arranged for reading.
-
-        Parameters
-        ----------
-        sort : bool
-            Group the variables by the factor on which they load most, largest first.
-        threshold : float, optional
-            Show loadings smaller than this in size as NaN.
-        """
-        return arrange(self.loadings, sort, threshold)
 
     @property
     def implied_mean(self) -> pd.Series:

@@ -8,12 +8,12 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._data.messages import level, one_of
-from .._inference.fit import Fit
 from .._inference.outcome import Outcome
 from .._inference.rotation import METHODS, Criterion, Rotation
 from .._report import fit_summary
 from .._report.formats import Block
 from .._report.summary import Summary, estimates_block, fixed, whole
+from .pictures import LoadingViews
 from .rows import score_tables
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def _criterion(method: Any, kaiser: Any, gamma: Any, power: Any) -> Criterion:
     return Criterion(method, bool(kaiser), gamma or 0.0, power or 4.0)
 
 
-class RotatedResults(Outcome):
+class RotatedResults(LoadingViews, Outcome):
     """Rotated loadings, with everything that goes with them.
 
     The factors are ordered by their sums of squared loadings, and each has a positive sum of
@@ -59,12 +59,8 @@ class RotatedResults(Outcome):
             raise ValueError("One factor cannot be rotated. Fit n_factors=2 or more.")
         rotation = Rotation(fit.params.loadings, criterion, fit.problem.data.design.written)
         self.__dict__.update(
-            method=method, kaiser=bool(kaiser), unrotated=results, _rotation=rotation
+            method=method, kaiser=bool(kaiser), unrotated=results, _fit=fit, _rotation=rotation
         )
-
-    @property
-    def _fit(self) -> Fit:
-        return self.unrotated._fit
 
     @property
     def _turn(self) -> Array:
@@ -127,9 +123,11 @@ class RotatedResults(Outcome):
         """Return those scores' standard errors; see `MixedFactorResults.factor_scores_bse`."""
         return score_tables(self._fit, self._turn, data, exog)[1]
 
-    def loadings_table(self, sort: bool = True, threshold: float | None = None) -> pd.DataFrame:
-        """Return the loadings arranged for reading; see `MixedFactorResults.loadings_table`."""
-        return fit_summary.arrange(self.loadings, sort, threshold)
+    def _axis_titles(self) -> pd.Series:
+        squares = (self.loadings**2).sum()
+        if self._oblique:  # correlated factors' shares do not add up
+            return squares.index.to_series() + f" ({self.method})"
+        return squares.index + (squares / squares.sum()).map(f" ({self.method}, {{:.1%}})".format)
 
     def summary(
         self,

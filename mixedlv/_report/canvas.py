@@ -1,0 +1,41 @@
+"""What the plots share. matplotlib is imported only when one is drawn."""
+
+from types import ModuleType
+from typing import Any
+
+from .._extras import need
+from .formats import visible
+
+# Okabe and Ito's colours, which people with colour-vision deficiencies can tell apart. Each is
+# paired with a marker, so that print in grey works too.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")
+MARKERS = "os^Dv<>P"
+GREY = "#999999"
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's text stays text
+
+
+def matplotlib(part: str) -> ModuleType:
+    return need(f"matplotlib.{part}", "plot", "Plotting")
+
+
+def new_figure(width: float, height: float) -> Any:
+    return matplotlib("pyplot").figure(figsize=(width, height), layout="constrained")
+
+
+def axes_for(ax: Any, width: float, height: float) -> Any:
+    """Return the user's axes, or else those of a new figure."""
+    return new_figure(width, height).subplots() if ax is None else ax
+
+
+def figure_of(ax: Any) -> Any:
+    return ax.figure.figure  # the root, should ax be in a subfigure
+
+
+def short(name: Any, most: int = 32) -> str:
+    """Return a name on one line, with its middle cut if it is very long."""
+    text = visible(str(name))
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def tidy(ax: Any) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
