@@ -12,6 +12,7 @@ from .support import PBC, SMALL, R
 settings.register_profile("quick", max_examples=12, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 threadpool_limits(1, user_api="blas")
+os.environ["MPLBACKEND"] = "Agg"
 
 
 @pytest.fixture(scope="session")

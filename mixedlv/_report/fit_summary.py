@@ -44,7 +44,7 @@ def facts(results: "MixedFactorResults") -> Block:
     fit, design = results._fit, results._fit.problem.data.design
     reached = f"{fit.retvals['n_best']} of {counted(fit.retvals['n_starts'], 'start')}"
     if fit.retvals["method"] == "exhaustive":
-        reached = "trying all signs"
+        reached = "trying every sign"
     rows = [
         ("Model", type(results.model).__name__),
         ("Factors", whole(fit.problem.n_factors)),
@@ -52,7 +52,7 @@ def facts(results: "MixedFactorResults") -> Block:
         ("Variables", f"{design.n_continuous} continuous, {design.is_binary.sum()} binary"),
         ("Covariance type", results.cov_type),
         ("Converged", str(results.converged)),
-        ("Best value reached by", reached),
+        ("Best reached by", reached),
         ("No. observations", whole(results.nobs)),
         ("Free parameters", whole(results.df_model)),
         ("Log-likelihood", fixed(results.llf)),

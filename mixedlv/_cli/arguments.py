@@ -1,0 +1,72 @@
+"""The command's flags."""
+
+import argparse
+from pathlib import Path
+from typing import NoReturn
+
+from .._version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message[0].upper()}{message[1:]}. See mixedlv --help.")
+
+
+def _factors(text: str) -> int | str:
+    if text != "auto" and not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"give a whole number from 1 up, or auto, not {text!r}")
+    return text if text == "auto" else int(text)
+
+
+def parser() -> argparse.ArgumentParser:
+    """Return the parser. Flags may not be abbreviated, so that adding one breaks nobody."""
+    top = _Parser(
+        prog="mixedlv",
+        description="Factor analysis of the continuous and binary columns of a file.",
+        epilog="Exit status: 0 after a fit, even one with warnings; 2 for a mistake in the input.",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"mixedlv {__version__}")
+    source = top.add_mutually_exclusive_group(required=True).add_argument
+    source("file", nargs="?", type=Path, metavar="FILE", help="CSV, TSV, Excel, Stata or SPSS")
+    source("--dataset", choices=["pbc", "nhefs", "lsat7"], help="a bundled table")
+
+    model = top.add_argument_group("model")
+    chosen = model.add_mutually_exclusive_group().add_argument
+    chosen("--formula", metavar="F", help='such as "np.log(a) + b + c ~ age"')
+    chosen(
+        "--columns", nargs="+", metavar="NAME", help="the indicators (default: all usable columns)"
+    )
+    chosen("--exclude", nargs="+", metavar="NAME", default=[], help="all usable columns but these")
+    add = model.add_argument
+    add(
+        "--factors",
+        type=_factors,
+        default=1,
+        metavar="K|auto",
+        help="auto chooses by BIC (default: 1)",
+    )
+    add("--communalities", choices=["equal", "free"], default="equal", help="(default: equal)")
+    add("--missing", choices=["fiml", "drop", "raise"], default="fiml", help="(default: fiml)")
+
+    add = top.add_argument_group("output").add_argument
+    add("--compare", action="store_true", help="also print the comparison with quantification")
+    add("--report", type=Path, metavar="OUT.html", help="write a page with tables and plots")
+    add("--scores", type=Path, metavar="OUT.csv", help="write each row's factor scores")
+
+    add = top.add_argument_group("reading the file, where it is ambiguous").add_argument
+    add("--encoding", metavar="NAME", help="such as utf-8, cp1252 or cp1251")
+    add("--delimiter", metavar="CHAR", help="a character, tab or space")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--sheet", metavar="NAME", help="of an Excel workbook")
+    add("--header-row", type=int, metavar="N", help="the line with the names; 0 if there is none")
+    add("--last-row", type=int, metavar="N", help="the last line of data")
+    add(
+        "--na",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="TEXT",
+        help="further marks for a gap",
+    )
+    return top

@@ -1,0 +1,78 @@
+"""Which columns of a table can be indicators, when the user names none."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from .._data.coding import Column, read_column
+from .._data.messages import listing
+
+IDENTIFIER = "an identifier"
+_ID_WORDS = {"id", "identifier", "seqn", "rownames", "rowid", "uuid", "mrn"}
+_ID_NAMES = {"index", "row", "no", "nr", "number", "case", "subject", "patient", "record", "obs"}
+_DATE = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b|\d{4}-\d\d$|\d{1,2}:\d\d|\d{1,2}[- ]?[a-z]{3,9}[- ]?\d{2,4}$"
+    r"|[a-z]{3,9}\.? \d{1,2},? \d{4}",
+    re.IGNORECASE,
+)
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[a-z]+", re.sub(r"([a-z])([A-Z])", r"\1 \2", name).lower())
+
+
+def named_as_identifier(name: str) -> bool:
+    words = _words(name)
+    return bool(words) and bool({words[0], words[-1]} & _ID_WORDS)
+
+
+def _is_identifier(name: str, values: np.ndarray, first: bool) -> bool:
+    distinct = np.unique(values)
+    if (distinct % 1).any() or len(distinct) <= 2:
+        return False
+    if named_as_identifier(name):
+        return True
+    if len(distinct) < max(len(values), 10):
+        return False
+    counting = np.ptp(distinct) == len(distinct) - 1 or (first and (np.diff(values) > 0).all())
+    return bool(counting or set(_words(name)) & (_ID_NAMES | {"unnamed", "column"}))
+
+
+def _reason(name: str, series: pd.Series, read: Column, first: bool) -> str | None:
+    values = read.values[~np.isnan(read.values)].astype(float)
+    if len(values) == 0:
+        return "empty"
+    if np.ptp(values) == 0:
+        return "constant"
+    if len(values) < min(5, len(series) / 2):
+        return f"nearly empty, with {len(values)} values"
+    if read.labels is None and set(_words(name)) & {"date", "dob", "timestamp"}:
+        return "dates or times"
+    if read.labels is None:
+        return IDENTIFIER if _is_identifier(name, values, first) else None
+    labels = list(map(str, read.labels))
+    if sum(bool(_DATE.match(label)) for label in labels) > 0.8 * len(labels):
+        return "dates or times"
+    if len(labels) == 2:
+        return None
+    if named_as_identifier(name) or (
+        len(labels) == len(series) and not any(" " in x for x in labels)
+    ):
+        return IDENTIFIER
+    if len(labels) > 12:
+        return f"free text or categories, with {len(labels):,} different values"
+    return f"text with {len(labels)} levels, {listing(labels, most=4)}"
+
+
+def reasons_to_leave_out(frame: pd.DataFrame) -> dict[str, str]:
+    """Return the columns that cannot be indicators, each with the reason."""
+    reasons = {}
+    for position, (name, series) in enumerate(frame.items()):
+        try:
+            reason = _reason(name, series, read_column(series, name), position == 0)
+        except ValueError:  # in a file, nothing else is unreadable
+            reason = "dates or times"
+        if reason:
+            reasons[name] = reason
+    return reasons
