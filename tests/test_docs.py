@@ -1,0 +1,65 @@
+"""The manual's examples run, and print what the manual shows."""
+
+import doctest
+import inspect
+import re
+import runpy
+import shlex
+import sys
+
+import pytest
+from matplotlib import pyplot as plt
+
+import mixedlv
+from mixedlv._cli import main
+from mixedlv._cli.arguments import parser
+
+from .support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    text, scope = page.read_text(encoding="utf-8"), {}
+    for code, shown in EXAMPLE.findall(text):
+        exec(code, scope)
+        printed, flags = capsys.readouterr().out, doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+        assert doctest.OutputChecker().check_output(shown, printed, flags), printed
+    plt.close("all")
+    for command in re.findall(r"(?:^|/)mixedlv (--dataset .*)", text, re.MULTILINE):
+        assert main(shlex.split(command)) == 0
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("study", ["hiv", "correlations", "sampling"])
+def test_study_at_a_small_size(study, tmp_path, monkeypatch, request):
+    if study == "hiv":
+        request.getfixturevalue("hiv")
+    monkeypatch.syspath_prepend(ROOT / "docs/examples")
+    monkeypatch.setattr(sys, "argv", ["study", "--small", "--out", str(tmp_path)])
+    runpy.run_path(str(ROOT / f"docs/examples/study_{study}.py"), run_name="__main__")
+    assert (tmp_path / f"{study}.png").stat().st_size > 0
+
+
+def test_docstring_example():
+    (example,) = doctest.DocTestFinder(recurse=False).find(mixedlv.MixedFactor)
+    assert doctest.DocTestRunner().run(example) == (0, 4)
+
+
+def test_every_public_name_is_documented(coded):
+    results, reference = mixedlv.MixedFactor(coded).fit(), (ROOT / "docs/api.md").read_text("utf-8")
+    selection = results.model.select_n_factors([2])
+    returned = [results.compare_quantification(), results.test_equal_communalities(), selection]
+    returned += [results.bootstrap(2), selection.best.rotate()]
+    for owner in (mixedlv, mixedlv.datasets, results.model, results, *returned):
+        for name in getattr(owner, "__all__", None) or [n for n in dir(owner) if n[0] != "_"]:
+            assert re.search(rf"\b{name.removesuffix('_bse')}\b", reference), name
+            member = getattr(type(owner), name, getattr(owner, name))
+            if callable(member) or isinstance(member, property):
+                assert inspect.getdoc(member), name
+    manual = (ROOT / "docs/command.md").read_text("utf-8")
+    assert all(flag in manual for flag in re.findall(r"--[a-z-]+", parser().format_help()))
