@@ -67,8 +67,10 @@ def with_rows(problem: Problem, rows: Rows) -> Problem:
 
 
 def lean(problem: Problem) -> Problem:
-    """Return a problem without its data, to be sent to workers and given `with_rows`."""
-    return replace(problem, data=problem.data.without_data())
+    """Return a problem without its data and the user's code, for workers to give `with_rows`."""
+    design = problem.data.design
+    design = replace(design, terms=(), covariates=replace(design.covariates, factors=()))
+    return replace(problem, data=replace(problem.data.without_data(), design=design))
 
 
 def replicate(

@@ -1,5 +1,6 @@
 """How long work is run: workers, BLAS threads and the progress bar."""
 
+import copy
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -50,6 +51,8 @@ def blas_threads(small: bool = True) -> Any:
 
 
 def _in_worker(function: Callable[[Any], Any], task: Any) -> Any:
+    # Arrays can arrive unaligned in a network buffer, where NumPy rounds differently.
+    function, task = copy.deepcopy((function, task))
     with blas_threads():
         return function(task)
 

@@ -199,7 +199,8 @@ class MixedFactorResults(EstimateTables, RowOutput, LoadingViews, ParameterResul
         method : {"varimax", "quartimax", "oblimin", "promax"}
             The first two keep the factors uncorrelated.
         kaiser : bool
-            Give all rows one length while choosing the rotation. Equal communalities already do.
+            Give all rows one length while choosing the rotation. Equal communalities already do;
+            with free ones it keeps the longest rows from deciding alone.
         gamma : float, optional
             Oblimin's parameter; the default, 0, is quartimin.
         power : float, optional
