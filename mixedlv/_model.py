@@ -369,6 +369,11 @@ class FactorModel(GenericLikelihoodModel):
     def __getstate__(self) -> dict[str, Any]:
         return to_state(self._problem)
 
+    def __deepcopy__(self: Model, memo: Any = None) -> Model:
+        return self._of(self._problem)  # which cannot change
+
+    __copy__ = __deepcopy__
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._problem = problem_from_state(state)
 

@@ -140,6 +140,8 @@ def test_several_sheets_are_ambiguous(run, table, tmp_path):
         (text, ["--columns", "billi", "hepato"], "Did you mean 'bili'"),
         (text, ["--formula", "bili + ("], "Cannot read the formula"),
         (text, ["--factors", "two"], "--factors"),
+        (text, ["--sheet", "one"], "does not apply"),
+        (text, ["--scores", "s.xlsx"], "End its name in .csv"),
         (text, ["--factors", 9], "Use 1 to 4"),
         (text, ["--dataset", "pbc"], "not allowed with"),
         (text, ["--scores", "no/such/folder/s.csv"], "folder does not exist"),
@@ -172,3 +174,16 @@ def test_as_a_module_on_a_bundled_table():
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert "(chosen)" in done.stdout
+
+
+def test_labels_and_codes_for_gaps_in_a_stata_file(run, table, tmp_path):
+    data = table[["bili", "spiders"]].assign(
+        alk=table["alk.phos"], site=pd.Categorical([*"abc"] * 30)
+    )
+    data.fillna({"alk": -99}).to_stata(
+        tmp_path / "d.dta", write_index=False, value_labels={"spiders": {0: "yes", 1: "no"}}
+    )
+    out = run(None, "--na", -99, name="d.dta")[1]
+    assert f"{MixedFactor(data.iloc[:, :3]).fit().llf:.3f}" in out
+    assert "site: labelled categories" in out
+    assert "spiders are labelled 0 = yes, 1 = no" in out

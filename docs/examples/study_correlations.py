@@ -79,7 +79,7 @@ def main():
     for ax, (title, table) in zip(axes, panels.items(), strict=False):
         for model, colour, marker in zip(MODELS, COLOURS, "os^", strict=False):
             ax.plot(table[model], color=colour, marker=marker, markersize=4, label=model)
-        ax.set(title=title, ylim=(-0.55, 1.05), xticks=list(factors))
+        ax.set(title=title, ylim=(-0.85, 1.05), xticks=list(factors))
         ax.grid(alpha=0.3)
     axes[0].legend()
     figure.supxlabel("Number of factors")

@@ -23,6 +23,7 @@ from .columns import IDENTIFIER, named_as_identifier, reasons_to_leave_out
 from .files import read_file
 from .grid import Layout, Table, clean_text
 
+_OTHER_FORMATS = {".pdf", ".docx", ".png", ".xlsx", ".xls", ".dta", ".sav", ".tsv", ".json"}
 _PATIENCE, _ALL_UP_TO = 3, 12  # --factors auto tries every number for up to 12 variables
 
 
@@ -61,7 +62,7 @@ def _show_warning(message: Any, *origin: Any, **more: Any) -> None:
 def _run(options: Namespace) -> None:
     _check_outputs(options)
     if options.dataset:
-        table = Table(getattr(datasets, f"load_{options.dataset}")(), {}, [])
+        table = Table(getattr(datasets, f"load_{options.dataset}")(), {}, [], {})
     else:
         table = read_file(
             options.file, Layout(*(getattr(options, name) for name in Layout._fields))
@@ -69,10 +70,10 @@ def _run(options: Namespace) -> None:
     model, left_out = _model(table, options)
     for note in table.notes:
         _tell("note", note)
-    printed = []
     if left_out:
-        lines = (f"  {visible(name)}: {visible(reason)}" for name, reason in left_out.items())
-        printed.append("\n".join(["Columns left out:", *lines]))
+        lines = (f"  {visible(name)}: {visible(reason)}\n" for name, reason in left_out.items())
+        print("Columns left out:\n" + "".join(lines), flush=True)
+    printed = []
     if options.factors == "auto":
         selection = model.select_n_factors(
             patience=_PATIENCE if len(model.endog_names) > _ALL_UP_TO else None
@@ -81,7 +82,11 @@ def _run(options: Namespace) -> None:
         printed.append(str(selection))
     else:
         results = model.fit()
-    printed.append(str(results.summary()))
+    summary = results.summary()
+    for name in filter(table.labels.__contains__, model.endog_names):
+        meanings = ", ".join(f"{code:g} = {label}" for code, label in table.labels[name].items())
+        summary.add_extra_txt([f"The codes of {name} are labelled {meanings}."])
+    printed.append(str(summary))
     if options.compare:
         printed.append(str(results.compare_quantification()))
     if options.scores:
@@ -94,8 +99,13 @@ def _run(options: Namespace) -> None:
 def _check_outputs(options: Namespace) -> None:
     """Fail before the fit, not after it."""
     taken = [options.file] if options.file else []
-    for path in filter(None, (options.report, options.scores)):
-        check_target(path)
+    for path, suffix in ((options.report, ".html"), (options.scores, ".csv")):
+        if path is None:
+            continue
+        if check_target(path).suffix.lower() in _OTHER_FORMATS:
+            raise ValueError(
+                f"{path} would be written as {suffix[1:].upper()}. End its name in {suffix}."
+            )
         if any(path.resolve() == other.resolve() for other in taken):
             raise ValueError(
                 f"{path} is given twice and would be overwritten. Choose another name."
@@ -116,11 +126,15 @@ def _model(table: Table, options: Namespace) -> tuple[MixedFactor, dict[str, str
     if options.formula is not None:
         _refuse_problems(table, [name for name in table.problems if name in options.formula])
         return MixedFactor.from_formula(options.formula, frame, eval_env=-1, **choices), {}
+    if any("," in name and name not in frame for name in options.columns or options.exclude):
+        raise ValueError("Separate the columns' names with spaces, not commas.")
     names = [column(frame, clean_text(name)).name for name in options.columns or options.exclude]
     if not options.columns:
         frame = frame.drop(columns=names)
         _refuse_problems(table, [name for name in frame if not named_as_identifier(name)])
         left_out = reasons_to_leave_out(frame)
+        for name in (name for name in frame if len(table.labels.get(name, ())) > 2):
+            left_out[name] = "labelled categories; name it in --columns to use its codes as numbers"
         names = [name for name in frame if name not in left_out]
         if len(names) < 2:
             reasons = "".join(f" {name!r} is {why}." for name, why in list(left_out.items())[:6])

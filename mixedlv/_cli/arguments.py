@@ -9,6 +9,8 @@ from .._version import __version__
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if "FILE --dataset is required" in message:
+            message = "name a FILE, before any --columns, --exclude or --na, or else a --dataset"
         raise ValueError(f"{message[0].upper()}{message[1:]}. See mixedlv --help.")
 
 

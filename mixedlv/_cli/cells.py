@@ -36,17 +36,37 @@ def is_number(cell: Any) -> bool:
     return any(not np.isnan(_number(cell, mark)) for mark in _NUMBER)
 
 
+def _gap_words(na: Iterable[str]) -> set[str]:
+    return _GAPS | {word.strip().casefold() for word in na}
+
+
+def _is_gap(distinct: Any, gaps: set[str]) -> Any:
+    codes = {_number(word, ".") for word in gaps if is_number(word)}
+    return np.array(
+        [
+            str(cell).strip().casefold() in gaps or (bool(codes) and _number(cell, ".") in codes)
+            for cell in distinct
+        ],
+        bool,
+    )
+
+
+def mask_gaps(series: pd.Series, na: Iterable[str]) -> pd.Series:
+    """Return a column with NaN wherever it holds a mark for a gap."""
+    distinct = series.dropna().unique()
+    return series.mask(series.isin(distinct[_is_gap(distinct, _gap_words(na))]))
+
+
 class _Column:
     """A column's cells, indexed by line, with what each is under each decimal mark."""
 
     def __init__(self, name: str, cells: pd.Series, gaps: set[str]) -> None:
         self.name, (codes, distinct) = name, pd.factorize(cells)
-        words = pd.Series([str(cell).casefold() for cell in distinct])
         under = {mark: np.array([_number(cell, mark) for cell in distinct]) for mark in _NUMBER}
         numeric = ~np.isnan(under["."]) | ~np.isnan(under[","])
-        gap = words.isin(gaps).to_numpy() | np.isin(under["."], [_number(g, ".") for g in gaps])
+        gap = _is_gap(distinct, gaps)
         if numeric.sum() > 1:
-            gap |= words.isin(_GAPS_AMONG_NUMBERS).to_numpy()
+            gap[~numeric] |= _is_gap(distinct[~numeric], _GAPS_AMONG_NUMBERS)
         self.cells = cells.mask(gap[codes])
         self.under = {mark: np.where(gap, np.nan, values)[codes] for mark, values in under.items()}
         self.text = (~numeric & ~gap)[codes]
@@ -104,8 +124,7 @@ def convert(
     cells: dict[str, pd.Series], decimal: str | None, delimiter: str | None, na: Iterable[str]
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Return typed columns, and the trouble with any that is left as text for being ambiguous."""
-    gaps = _GAPS | {word.strip().casefold() for word in na}
-    columns = [_Column(name, values, gaps) for name, values in cells.items()]
+    columns = [_Column(name, values, _gap_words(na)) for name, values in cells.items()]
     in_file = set().union(*(column.marks for column in columns))
     typed, problems = {}, {}
     for column in columns:

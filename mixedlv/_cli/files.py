@@ -15,6 +15,7 @@ import pandas as pd
 
 from .._data.messages import listing
 from .._extras import need
+from .cells import mask_gaps
 from .grid import Grid, Layout, Table, read_grid
 
 _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it comes first
@@ -31,13 +32,17 @@ def read_file(path: Path, layout: Layout) -> Table:
     """Read CSV, TSV, Excel, Stata or SPSS, telling them apart by content where it shows."""
     content, suffix = path.read_bytes(), path.suffix.lower()
     if content.startswith((b"$FL2", b"$FL3")):
-        return _by_library("SPSS", _spss, path)
+        _refuse_flags(layout, "SPSS")
+        return _typed(layout, *_by_library("SPSS", _spss, path))
     if content.startswith(b"<stata_dta>") or suffix == ".dta":
-        return _by_library("Stata", _stata, path)
+        _refuse_flags(layout, "Stata")
+        return _typed(layout, *_by_library("Stata", _stata, path))
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         engine = "openpyxl" if content.startswith(b"PK") else "xlrd"
+        _refuse_flags(layout, "Excel", "sheet", "decimal", "header_row", "last_row")
         need(engine, "excel", "Reading Excel files")
         return read_grid(_sheet(_by_library("Excel", _sheets, content, engine), layout), layout, [])
+    _refuse_flags(layout, "text", "encoding", "delimiter", "decimal", "header_row", "last_row")
     notes: list[str] = []
     grid, delimiter = _split(_decode(content, layout.encoding, notes), layout.delimiter)
     return read_grid(grid, layout._replace(delimiter=delimiter), notes)
@@ -54,19 +59,38 @@ def _by_library(kind: str, reader: Callable[..., Any], *arguments: Any) -> Any:
         ) from None
 
 
-def _coded(frame: pd.DataFrame, labelled: bool) -> Table:
-    notes = ["Values with labels are read as their numeric codes."] if labelled else []
-    return Table(frame, {}, notes)
-
-
-def _spss(path: Path) -> Table:
+def _spss(path: Path) -> tuple[pd.DataFrame, dict]:
     frame, about = need("pyreadstat", "spss", "Reading SPSS files").read_sav(str(path))
-    return _coded(frame, bool(about.variable_value_labels))
+    return frame, about.variable_value_labels
 
 
-def _stata(path: Path) -> Table:
-    with pd.read_stata(path, convert_categoricals=False, iterator=True) as reader:
-        return _coded(reader.read(), bool(reader.value_labels()))
+def _stata(path: Path) -> tuple[pd.DataFrame, dict]:
+    frame = pd.read_stata(path, convert_categoricals=False)
+    with pd.read_stata(path, iterator=True) as reader:
+        sets = reader.value_labels()
+        # pandas has no public way to ask which set of labels belongs to which column.
+        owners = getattr(reader, "_lbllist", frame.columns)
+    return frame, {name: sets[key] for name, key in zip(frame, owners, strict=True) if key in sets}
+
+
+def _typed(layout: Layout, frame: pd.DataFrame, labels: dict) -> Table:
+    """Mark the gaps in a file with its own types; keep the labels of wholly labelled columns."""
+    for name in frame:
+        frame[name] = mask_gaps(frame[name], layout.na)
+    complete = {}
+    for name, known in labels.items():
+        codes = sorted(frame[name].dropna().unique())
+        if frame[name].dtype.kind in "iuf" and set(codes) <= set(known):
+            complete[name] = {float(code): known[code] for code in codes}
+    return Table(frame, {}, [], complete)
+
+
+def _refuse_flags(layout: Layout, kind: str, *allowed: str) -> None:
+    for name, value in layout._asdict().items():
+        if value is not None and name not in (*allowed, "na"):
+            raise ValueError(
+                f"--{name.replace('_', '-')} does not apply to {kind} files. Leave it out."
+            )
 
 
 def _sheets(content: bytes, engine: Any) -> dict[str, pd.DataFrame]:

@@ -29,11 +29,12 @@ class Layout(NamedTuple):
 
 
 class Table(NamedTuple):
-    """The data, why any column cannot be used as it is, and what was assumed in reading."""
+    """The data, why any column cannot be used, what was assumed, and what codes stand for."""
 
     frame: pd.DataFrame
     problems: dict[str, str]
     notes: list[str]
+    labels: dict[str, dict[float, str]]
 
 
 def clean_text(cell: Any) -> Any:
@@ -157,4 +158,4 @@ def read_grid(grid: Grid, layout: Layout, notes: list[str]) -> Table:
     lines = [line for line, _ in body]
     cells = {name: pd.Series(values, lines, dtype=object) for name, values in columns}
     frame, problems = convert(cells, layout.decimal, layout.delimiter, layout.na)
-    return Table(frame.reset_index(drop=True), problems, notes)
+    return Table(frame.reset_index(drop=True), problems, notes, {})

@@ -75,6 +75,8 @@ def climb(
     when its pace shows that it will not reach its entry of ``targets``.
     """
     scale, noise = objective.scale, 1e-6 if rough else 1e-9
+    # Towards a Heywood case a climb creeps on for ever, and ranking needs no such precision.
+    stall = 1e-3 / objective.nobs if rough and not objective.shape.equal else tolerance**2
     result = Climbs(theta.copy(), np.empty(len(theta)), np.zeros(len(theta), int))
     active, curvature = np.arange(len(theta)), _Curvature(*theta.shape)
     targets = np.full(len(theta), -np.inf) if targets is None else targets
@@ -85,7 +87,7 @@ def climb(
         if iteration % _PATIENCE == 0 and iteration:
             pace, progress = progress, np.zeros(len(theta))
             # A shortened stride means rejected steps, which say nothing about the pace.
-            done |= (stride >= 1) & ((value + 12 * pace < targets) | (pace < tolerance**2))
+            done |= (stride >= 1) & ((value + 12 * pace < targets) | (pace < stall))
         if iteration == maxiter:
             done[:] = True
         if done.any():

@@ -48,11 +48,15 @@ def communalities(params: Parameters) -> Array:
 def contribution_ratios(params: Parameters) -> Array:
     """Return each factor's share of the squared loadings: in identified form, of M'M's trace."""
     squares = (params.loadings**2).sum(axis=-2)
+    if squares.shape[-1] == 1:
+        return np.ones_like(squares)  # exactly, so that its standard error is exactly 0
     return squares / squares.sum(axis=-1, keepdims=True)
 
 
 def cumulative_contribution(params: Parameters) -> Array:
-    return np.cumsum(contribution_ratios(params), axis=-1)
+    totals = np.cumsum(contribution_ratios(params), axis=-1)
+    totals[..., -1] = 1.0
+    return totals
 
 
 def derivatives(quantity: Quantity, shape: Shape, params: Parameters, changes: Array) -> Array:

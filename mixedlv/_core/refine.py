@@ -104,9 +104,15 @@ def _polish(objective: Objective, theta: Array, effort: Effort) -> tuple[Array, 
         theta, gain, gradient = _ascend(objective, theta, local)
         if np.abs(local.newton(gradient)).max() < _SETTLED:
             if np.abs((theta - start) / objective.scale).max() < stale:
-                break
+                return theta, local, gradient
         elif done > 1 and gain * objective.nobs < 1e-6:
             break
+    # Judged by older curvature, a point far out on an exponential tail would look settled.
+    local = _Local(objective, theta, effort)
+    left = np.abs(local.newton(gradient))
+    local.firm &= left < 0.02
+    if local.firm.all() and left.max() > 100 * _SETTLED:  # still creeping along a curved valley
+        local.firm[0] = False
     return theta, local, gradient
 
 

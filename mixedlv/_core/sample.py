@@ -83,8 +83,8 @@ class Moments:
         """Return d + 1 rows with these moments, which are of observed values, then covariates."""
         d = len(self.mean)
         spread = np.sqrt(np.diag(self.scatter))
-        spread = np.where(spread > 0, spread, 1.0)
-        strength, axes = np.linalg.eigh(self.scatter / np.outer(spread, spread))
+        divisor = np.where(spread > 0, spread, 1.0)  # and a constant stays exactly constant
+        strength, axes = np.linalg.eigh(self.scatter / np.outer(divisor, divisor))
         root = np.sqrt(np.maximum(strength, 0) * (d + 1) / self.count)[:, None] * axes.T * spread
         table = self.mean + helmert(d + 1).T @ root
         values = np.full((d + 1, len(observed)), np.nan)

@@ -19,8 +19,8 @@ from .arrays import Array, chunks, rowdot
 from .climb import Climbs, climb
 from .enumeration import states
 from .objective import Objective
-from .parameters import principal_axes
 from .sample import Moments, Sample
+from .starts import fresh_starts, home_of, neighbours, principal_start, random_starts
 
 CONFIRMED = 3  # starts that must reach the best value for it to be trusted
 _MAX_ROUNDS = 8
@@ -75,61 +75,12 @@ def _climb_task(objective: Objective, maxiter: int, tolerance: float, task: Any)
     return ends._replace(value=objective(ends.theta)[0])  # exact, for ranking
 
 
-def principal_start(objective: Objective) -> Array:
-    """Return the deterministic start: the correlation matrix's leading eigenvectors."""
-    k = objective.shape.k
-    strength, axes = np.linalg.eigh(objective.correlations)
-    noise = max(strength[:-k].mean(), 1e-4 if objective.shape.q == 0 else 0.2)
-    loadings = axes[:, -k:] * np.sqrt(np.maximum(strength[-k:] / noise - 1, 0.02))
-    # Couplings among binaries feed back on each other, so many of them need shorter rows.
-    g = loadings[objective.shape.px :]
-    return objective.start(loadings / np.sqrt(1 + (g**2).sum(axis=0) / 8))
-
-
-def _random_starts(objective: Objective, size: int, rng: np.random.Generator) -> Array:
-    """Draw loadings that range from pure noise to mixtures of the leading eigenvectors."""
-    p, k = objective.shape.p, objective.shape.k
-    strength, axes = np.linalg.eigh(objective.correlations)
-    power = rng.uniform(0.0, 1.5, (size, 1, 1))
-    shaped = np.maximum(strength, 1e-3)[:, None] ** power * (axes.T @ rng.normal(size=(size, p, k)))
-    loadings = axes @ shaped
-    loadings /= np.linalg.norm(loadings, axis=2, keepdims=True)
-    loadings *= min(0.7, 2.5 / np.sqrt(objective.shape.q + 1))
-    if not objective.shape.equal:
-        loadings *= np.exp(0.6 * rng.normal(size=(size, p, 1)))
-    return objective.start(loadings)
-
-
-def _moves(objective: Objective, theta: Array, loadings: Array) -> Array:
-    """Return neighbours of a maximum, each with one row of its principal-axis loadings changed."""
-    p, k = loadings.shape
-    if not objective.shape.equal:
-        return objective.start(_handovers(loadings))
-    mirrors = (
-        [-np.ones(1)] if k == 1 else [np.r_[1.0, -np.ones(k - 1)], np.r_[-1.0, np.ones(k - 1)]]
-    )
-    moved = np.tile(loadings, (len(mirrors), p, 1, 1))
-    for block, mirror in zip(moved, mirrors, strict=True):
-        block[np.arange(p), np.arange(p)] *= mirror
-    return objective.with_loadings(theta, moved.reshape(-1, p, k))
-
-
-def _handovers(loadings: Array) -> Array:
-    """Give the last factor to each variable in turn: free maxima differ in who dominates one."""
-    p = len(loadings)
-    tamed = loadings / np.sqrt(1 + rowdot(loadings, loadings) / 4)[:, None]
-    moved = np.tile(tamed @ principal_axes(tamed), (p, 1, 1))
-    moved[:, :, -1] *= 0.1
-    moved[np.arange(p), np.arange(p), -1] = 2.0
-    return moved
-
-
 class _Search:
     """The maxima of one objective found so far, and the one at which each start arrived."""
 
     def __init__(self, objective: Objective, effort: Effort, tolerance: float = 2e-5) -> None:
         self.objective, self.effort, self.tolerance = objective, effort, tolerance
-        self.tie = max(3e-7, 0.002 / objective.nobs)
+        self.tie = max(3e-7, (0.002 if objective.shape.equal else 0.01) / objective.nobs)
         self.peaks: list[_Peak] = []
         self.arrivals: list[_Peak] = []
         self.n_climbs = 0
@@ -175,17 +126,31 @@ class _Search:
             ends = self.climb(np.concatenate(moves), targets + 10 * self.tie)
             for i, peak in enumerate(frontier):
                 peak.explored = True
-                best = np.argmax(np.where(owner == i, ends.value, -np.inf))
-                if ends.value[best] > targets[best]:
-                    reached = self.register(*(part[best] for part in ends)).top()
+                gains = (owner == i) & (ends.value > targets)
+                if gains.any():
+                    reached = self._pool(peak, Climbs(*(part[gains] for part in ends))).top()
                     peak.higher = None if reached is peak else reached
+
+    def _pool(self, peak: _Peak, gains: Climbs) -> _Peak:
+        """Return the best of some gaining moves, or all of them at once if that is better still."""
+        objective, best = self.objective, np.argmax(gains.value)
+        reached = self.register(*(part[best] for part in gains))
+        if len(gains.value) == 1 or not objective.shape.equal:
+            return reached
+        loadings = objective.parameters(gains.theta).loadings
+        shifts = loadings - home_of(objective, peak.theta)
+        rows, pooled = rowdot(shifts, shifts).argmax(axis=1), loadings[best].copy()
+        pooled[rows] = loadings[np.arange(len(rows)), rows]
+        end = self.climb(objective.with_loadings(gains.theta[best], pooled[None]), reached.value)
+        return (
+            self.register(*(part[0] for part in end)) if end.value[0] > reached.value else reached
+        )
 
     def _best_moves(self, peak: _Peak) -> Array:
         """Return the moves from a peak; where all would cost too much, the most promising."""
         objective, keep = self.objective, self.afford(0.006, 8, 64)
-        home = objective.parameters(peak.theta).loadings
-        home = home @ principal_axes(home)
-        moves = _moves(objective, peak.theta, home)
+        home = home_of(objective, peak.theta)
+        moves = neighbours(objective, peak.theta)
         if len(moves) <= keep:
             return moves
 
@@ -205,7 +170,7 @@ class _Search:
         size, width = self.afford(0.004, 12, 32), self.afford(0.002, 3, 4)
         fixed = [principal_start(self.objective), *extra]
         for _ in range(_MAX_ROUNDS):
-            starts = np.vstack([*fixed, _random_starts(self.objective, size, rng)])
+            starts = np.vstack([*fixed, fresh_starts(self.objective, size, rng)])
             self.improve(_ranked(self.start_from(starts))[:width])
             fixed = []
             n_best, n_starts = self.found("").n_best, len(self.arrivals)
@@ -288,7 +253,7 @@ def search(objective: Objective, effort: Effort, seed: Any, extra: list[Array]) 
 
 def multistart(objective: Objective, effort: Effort, seed: Any, n_starts: int) -> Found:
     """Make exactly ``n_starts`` climbs, the first from the deterministic start."""
-    drawn = _random_starts(objective, n_starts, np.random.default_rng(seed))
+    drawn = random_starts(objective, n_starts, np.random.default_rng(seed))
     drawn[0] = principal_start(objective)
     return climb_from(objective, effort, drawn)._replace(method="multistart")
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from .._core.arrays import Array
 from .._core.likelihood import Likelihood
@@ -26,7 +27,8 @@ def check_shape(shape: Shape, nobs: int) -> None:
     if k > most:
         rule = "at most p - 1" if shape.equal else "(p - k)^2 >= p + k with free communalities"
         raise ValueError(
-            f"n_factors={k} is not identified for {p} variables ({rule}). Use 1 to {most}."
+            f"n_factors={k} is not identified for {p} variables ({rule}). Use "
+            f"{'1' if most == 1 else f'1 to {most}'}."
         )
     if not within_reach(q, k):
         fewer = [j for j in MAX_ON_LATTICE if within_reach(q, j)]
@@ -121,6 +123,14 @@ def _check_regressions(rows: Rows, design: Design) -> None:
 
 def _check_pairs(rows: Rows, design: Design) -> None:
     correlations, counts = pairwise_correlations(rows)
+    n_blocks, block = connected_components(counts > 0.5, directed=False)
+    if n_blocks > 1:
+        names = np.array(design.inner_names, object)
+        raise ValueError(
+            f"No row has both one of {listing(names[block == 0], 4)} and one of "
+            f"{listing(names[block != 0], 4)}, so nothing relates the two sets. Fit them "
+            "separately."
+        )
     own = np.diag(counts)
     # A few shared rows can agree by chance.
     telling = (counts > 9.5) | (counts > np.maximum(own, own[:, None]) - 0.5)

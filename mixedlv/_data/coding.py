@@ -119,11 +119,12 @@ def read_column(series: pd.Series, name: str) -> Column:
         order.sort(key=lambda key: (isinstance(key, str), key))
     position = {key: float(i) for i, key in enumerate(order)}
     values = np.array([*(position.get(key, np.nan) for key in keys), np.nan])[codes]
-    return Column(values, [min(spellings[key], key=_tidiness) for key in order])
+    return Column(values, [tidiest(spellings[key]) for key in order])
 
 
-def _tidiness(spelling: Any) -> tuple[bool, str]:
-    return str(spelling).isupper(), str(spelling)
+def tidiest(spellings: list[Any]) -> Any:
+    """Choose one spelling of a level to show, whatever the order of the rows."""
+    return min(spellings, key=lambda spelling: (str(spelling).isupper(), str(spelling)))
 
 
 def few_values(values: Array) -> Array:
@@ -140,7 +141,7 @@ def few_values(values: Array) -> Array:
 
 def classify(name: str, read: Column, binary: bool | None) -> Variable:
     """Decide a column's coding. ``binary`` is the user's word on it, if any."""
-    found = few_values(read.values)
+    found = few_values(read.values).astype(float)
     if len(found) == 0:
         raise ValueError(f"{name!r} is empty: it has no observed value. Leave it out.")
     if read.labels is None:

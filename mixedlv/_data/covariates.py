@@ -8,9 +8,19 @@ import pandas as pd
 import patsy
 from pandas.api import types
 from patsy.builtins import C
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._core.arrays import Array
-from .coding import as_number, distinct_cells, read_column, refuse_dates, refuse_infinite
+from .._warnings import warn
+from .coding import (
+    as_number,
+    distinct_cells,
+    level_key,
+    read_column,
+    refuse_dates,
+    refuse_infinite,
+    tidiest,
+)
 from .messages import listing
 from .terms import Term, Value
 
@@ -50,6 +60,15 @@ def lacking(values: list[Value], n: int) -> Array:
     return flags
 
 
+def strangers(values: list[Value], used: Array) -> Array:
+    """Flag the rows with a level that none of the ``used`` rows has."""
+    flags = np.zeros(len(used), bool)
+    for value in values:
+        if value.categorical:
+            flags |= ~np.isin(value.data.codes, value.data.codes[used])
+    return flags
+
+
 @dataclass(frozen=True)
 class Covariates:
     """The right-hand side of a model.
@@ -81,7 +100,9 @@ class Covariates:
         for factor, value in zip(self.factors, values, strict=True):
             if value.categorical:
                 seen = list(value.data[used].remove_unused_categories().categories)
-                levels[factor.name] = seen if value.levels is None else list(value.levels)
+                levels[factor.name] = (
+                    _one_spelling(factor.name, seen) if value.levels is None else list(value.levels)
+                )
                 _check_level_count(factor.name, levels[factor.name])
         learned = replace(self, levels=levels)
         info = learned._build(values, np.flatnonzero(used)[:1]).design_info
@@ -129,16 +150,31 @@ class Covariates:
 
     def _recode(self, name: str, found: pd.Categorical) -> pd.Categorical:
         levels, found = self.levels[name], found.remove_unused_categories()
-        position = {as_number(level): i for i, level in enumerate(levels)}
-        position.pop(None, None)
-        position |= {level: i for i, level in enumerate(levels)}
-        codes = [position.get(cell, position.get(as_number(cell), -1)) for cell in found.categories]
+        keys, exact = list(map(level_key, levels)), {level: i for i, level in enumerate(levels)}
+        loose = {key: i for i, key in enumerate(keys) if keys.count(key) == 1}
+        codes = [exact.get(cell, loose.get(level_key(cell), -1)) for cell in found.categories]
         if unseen := [cell for cell, code in zip(found.categories, codes, strict=True) if code < 0]:
             raise ValueError(
                 f"The covariate {name!r} has the level {listing(unseen)}, but the model knows "
                 f"only {listing(levels)}. Recode those rows, or leave them out."
             )
         return pd.Categorical.from_codes(np.array(codes)[found.codes], pd.Index(levels, object))
+
+
+def _one_spelling(name: str, levels: list[Any]) -> list[Any]:
+    """Read a two-level covariate as an indicator would be read; otherwise case matters."""
+    spellings: dict[Any, list[Any]] = {}
+    for level in levels:
+        spellings.setdefault(level_key(level), []).append(level)
+    if len(spellings) == 2 < len(levels):
+        return [tidiest(spellings[key]) for key in sorted(spellings, key=str)]
+    if twins := next((group for group in spellings.values() if len(group) > 1), None):
+        text = (
+            f"The covariate {name!r} has {listing(twins)} as different levels. Recode any "
+            "that are one."
+        )
+        warn(text, ValueWarning)
+    return levels
 
 
 def _check_level_count(name: str, levels: list[Any]) -> None:

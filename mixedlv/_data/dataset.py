@@ -12,7 +12,7 @@ import pandas as pd
 from .._core.arrays import Array, chunks
 from .._core.sample import Rows, Sample, reduce_rows
 from .coding import Column, Variable, classify, encode, read_column, refuse_infinite
-from .covariates import Covariates, lacking, tidy
+from .covariates import Covariates, lacking, strangers, tidy
 from .design import Design, join_exog, read_indicator
 from .formula import split_formula
 from .messages import counted, listing, suggestion
@@ -67,10 +67,11 @@ class Dataset:
     def nobs(self) -> int:
         return self.counts.complete + self.counts.incomplete
 
-    def need_rows(self, purpose: str) -> Rows:
+    def need_rows(self, purpose: str, or_pass_data: bool = False) -> Rows:
         """Return the rows, or explain why there are none."""
         if self.rows is None:
-            raise ValueError(f"{purpose} needs the rows, but {_NO_ROWS[self.source]}.")
+            other = ", or pass rows as data=" if or_pass_data else ""
+            raise ValueError(f"{purpose} needs the rows, but {_NO_ROWS[self.source]}{other}.")
         return self.rows
 
     def need_sample(self) -> Sample:
@@ -100,11 +101,9 @@ class Dataset:
 
 
 _NO_ROWS = {
-    "moments": "this model was built from moments. Fit it to the rows, or pass data= if that is "
-    "an option here",
-    "dask": "a Dask DataFrame is reduced to moments and never collected. Fit a pandas DataFrame, "
-    "or pass one as data= if that is an option here",
-    "removed": "remove_data() has dropped them. Fit again, or pass data= if that is an option here",
+    "moments": "this model was built from moments. Fit it to the rows",
+    "dask": "a Dask DataFrame is reduced to moments and never collected. Fit a pandas DataFrame",
+    "removed": "remove_data() has dropped them. Fit the model again",
 }
 
 
@@ -113,7 +112,9 @@ def from_tables(endog: Any, exog: Any, options: Options) -> Dataset:
     frame = as_frame(endog, "endog")
     terms, factors = [Term.of_column(name) for name in frame.columns], []
     if exog is not None:
-        extra = as_frame(exog, "exog", "x")
+        extra = as_frame(
+            exog, "exog", "exog" if frame.columns.str.fullmatch(r"x\d+").any() else "x"
+        )
         frame = join_exog(frame, extra, has_names(endog) and has_names(exog))
         factors = [Term.of_column(name) for name in extra.columns]
         constants = [term for term in factors if _is_intercept(frame, term)]
@@ -154,6 +155,8 @@ def from_formula(
 
 
 def _subset(frame: pd.DataFrame, subset: Any) -> Array:
+    if not frame.index.is_unique and not pd.api.types.is_bool_dtype(pd.Series(subset)):
+        raise ValueError("The data's index repeats labels, so give subset as True/False flags.")
     try:
         return pd.Series(np.arange(len(frame)), frame.index).loc[subset].to_numpy()
     except (KeyError, IndexError, TypeError, AttributeError, pd.errors.IndexingError) as error:
@@ -264,6 +267,10 @@ def _build(frame: pd.DataFrame, terms: list[Term], rhs: Covariates, options: Opt
         _refuse_gaps({name: count for name, count in holes.items() if count})
     no_covariate = lacking(covariates, len(frame))
     kept, used, counts = sort_rows(gaps, len(names), no_covariate, weights, options.missing)
+    if (strays := strangers(covariates, used) & kept).any():  # as good as lacking the covariate
+        kept, used, counts = sort_rows(
+            gaps, len(names), no_covariate | strays, weights, options.missing
+        )
     if used.sum() < 3 and counts.complete + counts.incomplete < 3:
         holes |= dict(zip(names, np.isnan(values).sum(axis=0), strict=True))
         _refuse_no_rows(holes, len(frame), counts)

@@ -16,6 +16,10 @@ from .messages import listing
 from .table import aligned, as_frame, has_names
 from .terms import Term, Value
 
+# Set in the ``attrs`` of our own output. Its binaries are 0 and 1 whatever their training levels,
+# which for levels such as 1 and 2 could not be told from the values.
+CODED = "mixedlv_coded"
+
 
 def read_indicator(value: Value, name: str) -> Column:
     """Read an indicator's value, honouring the levels and reference of a ``C()``."""
@@ -83,21 +87,37 @@ class Design:
         frame = _named(data, "data", self.terms)
         if exog is None:
             return frame
-        return join_exog(frame, self.covariate_frame(exog), has_names(data) and has_names(exog))
+        return join_exog(
+            frame, self.covariate_frame(exog, len(frame) == 1), has_names(data) and has_names(exog)
+        )
 
-    def covariate_frame(self, exog: Any) -> pd.DataFrame:
-        return _named(exog, "exog", self.covariates.factors)
+    def covariate_frame(self, exog: Any, one_row: bool = False) -> pd.DataFrame:
+        return _named(exog, "exog", self.covariates.factors, one_row)
 
     def values(self, frame: pd.DataFrame) -> Array:
         """Return the coded indicators (n, p), in the core's order."""
         values = np.empty((len(frame), len(self.terms)))
         for term, variable, j in zip(self.terms, self.variables, self.written, strict=True):
-            values[:, j] = encode(variable, read_indicator(term.evaluate(frame), term.name))
+            if (
+                frame.attrs.get(CODED)
+                and term.name in frame
+                and frame[term.name].dtype.kind in "if"
+            ):
+                read = read_column(frame[term.name], term.name)
+                variable = Variable(term.name, variable.levels and (0, 1))
+            else:
+                read = read_indicator(term.evaluate(frame), term.name)
+            values[:, j] = encode(variable, read)
             refuse_infinite(values[:, j], term.name)
         return values
 
     def exog(self, frame: pd.DataFrame) -> tuple[Array, Array]:
         """Return the design matrix of the rows that have every covariate, and flags for those."""
+        columns = list(self.covariates.columns[1:])
+        if frame.attrs.get(CODED) and set(columns) <= set(frame.columns):
+            exog = np.column_stack([np.ones(len(frame)), frame[columns].to_numpy(float)])
+            usable = np.asarray(np.isfinite(exog).all(axis=1))
+            return exog[usable], usable
         factors = self.covariates.read(frame)
         usable = ~lacking(factors, len(frame))
         return self.covariates.matrix(factors, usable), usable
@@ -108,19 +128,21 @@ class Design:
         return Rows(values[usable], exog, np.ones(len(exog))), usable
 
 
-def _named(data: Any, what: str, terms: tuple[Term, ...]) -> pd.DataFrame:
+def _named(data: Any, what: str, terms: tuple[Term, ...], one_row: bool = False) -> pd.DataFrame:
     """Name a bare array's columns after the terms, if it has one for each and they are bare."""
     if has_names(data) or np.ndim(data) == 0:
         return as_frame(data, what)
-    one_row = np.ndim(data) == 1 and len(terms) > 1
-    frame = as_frame([data] if one_row else data, what, "x" if what == "exog" else "y")
-    names = [term.columns[0] for term in terms]
-    if what == "exog" and set(names) <= set(frame.columns):
-        return frame
+    names = [name for term in terms for name in term.columns]
+    frame = as_frame([data] if np.ndim(data) == 1 and (one_row or len(terms) > 1) else data, what)
+    if what == "exog" and frame.shape[1] == len(terms) + 1:  # with the constant, as in training
+        prefix = names[0].rstrip("0123456789") if names else ""
+        spare = [j for j in range(frame.shape[1]) if f"{prefix}{j + 1}" not in names]
+        if len(spare) == 1 and (frame.iloc[:, spare[0]] == 1).all():
+            frame = frame.drop(columns=frame.columns[spare[0]])
     if frame.shape[1] != len(terms) or any(term.code for term in terms):
         raise ValueError(
-            f"{what} must be a DataFrame with the columns "
-            f"{listing(dict.fromkeys(name for term in terms for name in term.columns))}; an array "
+            f"{what} must be a DataFrame with the columns {listing(dict.fromkeys(names))}; an "
+            "array "
             "is read only if it has just those, in that order, and the model transforms none."
         )
     return frame.set_axis(names, axis=1)
@@ -134,4 +156,6 @@ def join_exog(frame: pd.DataFrame, exog: pd.DataFrame, by_label: bool) -> pd.Dat
         raise ValueError(f"exog has {len(exog):,} rows, but the data have {len(frame):,}.")
     exog = aligned(exog, frame.index, "exog") if by_label else exog
     parts = [part.reset_index(drop=True) for part in (frame, exog)]
-    return pd.concat(parts, axis=1).set_axis(frame.index)
+    joined = pd.concat(parts, axis=1).set_axis(frame.index)
+    joined.attrs = frame.attrs
+    return joined

@@ -5,14 +5,14 @@ per column, and one mean and covariance per pattern of gaps, ever leave a worker
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array, distinct_rows, members
 from .._core.sample import Moments, Rows, Sample, moments_of
-from .coding import FEW_VALUES, Column, classify, encode, few_values, read_column
+from .coding import FEW_VALUES, Column, classify, encode, few_values
 from .covariates import Covariates
 from .dataset import (
     Counts,
@@ -55,10 +55,10 @@ def from_dask(
     needed = {options.freq_weights, *(name for term in terms for name in term.columns)}
     partitions = data[[label for label in data.columns if str(label) in needed]].to_delayed()
 
-    seen = _map_reduce(_distinct, _merge_distinct, partitions, terms, options)
+    seen = _map_reduce(_examples, _merge_examples, partitions, terms, options)
     variables = [
-        classify(name, read_column(values, name), flag)
-        for name, values, flag in zip(names, seen, flags, strict=True)
+        classify(term.name, read_indicator(term.evaluate(inputs), term.name), flag)
+        for term, inputs, flag in zip(terms, seen, flags, strict=True)
     ]
     design = Design(tuple(terms), tuple(variables), Covariates(), formula)
     moments, counts = _map_reduce(_moments, _merge_moments, partitions, design, options)
@@ -76,9 +76,17 @@ def _map_reduce(function: Callable, merge: Callable, partitions: list, *argument
     return tasks[0].compute()
 
 
-def _read(part: Any, terms: Any, options: Options) -> tuple[list[Column], Array, Counts]:
-    """Return a partition's used cells and their weights, and its tally."""
-    frame, columns = as_frame(part, "data"), []
+class _Partition(NamedTuple):
+    """The rows that count, their terms as read, their weights, and the tally."""
+
+    frame: pd.DataFrame
+    columns: list[Column]
+    weights: Array
+    counts: Counts
+
+
+def _read(part: Any, terms: Any, options: Options) -> _Partition:
+    frame, values = as_frame(part, "data"), []
     for term in terms:
         trained, value = term.train(frame, None)
         if trained.states or not trained.row_wise:
@@ -86,43 +94,40 @@ def _read(part: Any, terms: Any, options: Options) -> tuple[list[Column], Array,
                 f"{term.name!r} depends on all the rows at once, and a Dask DataFrame is read a "
                 "partition at a time. Compute that column first; the units do not matter."
             )
-        columns.append(read_indicator(value, term.name))
-    weights = read_weights(options.freq_weights, frame)
-    values, gaps = gather(columns, [term.name for term in terms], options.missing)
+        values.append(value)
+    names, weights = [term.name for term in terms], read_weights(options.freq_weights, frame)
+    columns = list(map(read_indicator, values, names))
+    cells, gaps = gather(columns, names, options.missing)
     _, used, counts = sort_rows(gaps, len(terms), gaps < 0, weights, options.missing)
-    cells = [Column(x[used], read.labels) for x, read in zip(values.T, columns, strict=True)]
-    return cells, np.ones(used.sum()) if weights is None else weights[used], counts
+    return _Partition(
+        frame[used],
+        [Column(x[used], read.labels) for x, read in zip(cells.T, columns, strict=True)],
+        np.ones(used.sum()) if weights is None else weights[used],
+        counts,
+    )
 
 
-def _distinct(part: Any, terms: list[Term], options: Options) -> list[pd.Series]:
+def _examples(part: Any, terms: list[Term], options: Options) -> list[pd.DataFrame]:
+    """Return, for each term, inputs that give a few distinct values, indexed by those values."""
+    frame, columns, _, _ = _read(part, terms, options)
     found = []
-    for values, labels in _read(part, terms, options)[0]:
+    for term, (values, labels) in zip(terms, columns, strict=True):
         some = few_values(values)[: FEW_VALUES + 1]
-        if labels is None:
-            found.append(pd.Series(some, dtype=float))
-        elif labels == [False, True]:
-            found.append(pd.Series(some, dtype=bool))
-        else:
-            found.append(pd.Series(pd.Categorical.from_codes(some.astype(int), labels)))
+        inputs = frame[list(term.columns)].iloc[[np.argmax(values == value) for value in some]]
+        found.append(inputs.set_axis([str(labels[int(v)] if labels else v) for v in some]))
     return found
 
 
-def _merge_distinct(parts: list[list[pd.Series]]) -> list[pd.Series]:
-    return [_union(list(pieces)) for pieces in zip(*parts, strict=True)]
-
-
-def _union(pieces: list[pd.Series]) -> pd.Series:
-    """Pool some distinct values. Categories keep the order of a piece that has them all."""
-    pieces = [piece for piece in pieces if len(piece)] or pieces[:1]
-    pooled = pd.concat([piece.astype(object) for piece in pieces]).drop_duplicates()
-    for piece in pieces:
-        if isinstance(piece.dtype, pd.CategoricalDtype) and pooled.isin(piece.cat.categories).all():
-            return pooled.astype(piece.dtype)
-    return pooled.infer_objects().iloc[:50]
+def _merge_examples(parts: list[list[pd.DataFrame]]) -> list[pd.DataFrame]:
+    merged = []
+    for pieces in zip(*parts, strict=True):
+        pooled = pd.concat([piece for piece in pieces if len(piece)] or pieces[:1])
+        merged.append(pooled[~pooled.index.duplicated()].iloc[:200])
+    return merged
 
 
 def _moments(part: Any, design: Design, options: Options) -> _Reduction:
-    columns, weights, counts = _read(part, design.terms, options)
+    _, columns, weights, counts = _read(part, design.terms, options)
     values = np.column_stack([encode(design.variables[j], columns[j]) for j in design.inner])
     observed, px = ~np.isnan(values), design.n_continuous
     holed = [n for n, ok in zip(design.inner_names, observed.all(axis=0), strict=True) if not ok]

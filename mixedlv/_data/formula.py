@@ -12,6 +12,10 @@ def split_formula(formula: str) -> tuple[list[str], list[tuple[str, ...]]]:
     """Return the indicators' texts and, for each covariate term, the texts of its factors."""
     if not isinstance(formula, str):
         raise ValueError(f'The formula must be text, such as "a + b + c", not {formula!r}.')
+    if "=~" in formula.replace("==~", ""):
+        raise ValueError(
+            'Factors are not named in the formula: list the indicators, as in "a + b + c".'
+        )
     try:
         sides = parse_formula(formula).args
         indicators = list(_summands(sides[0]))
@@ -37,6 +41,8 @@ def _summands(root: Any) -> Iterator[str]:
         node = pending.pop()
         if node.type == "+":
             pending += reversed(node.args)
+        elif node.type == "PYTHON_EXPR" and node.token.extra.strip() == ".":
+            raise ValueError("A formula has no dot. To use every column, call MixedFactor(data).")
         elif node.type == "PYTHON_EXPR":
             yield EvalFactor(node.token.extra).code
         elif node.type != "ONE":

@@ -78,9 +78,10 @@ def aligned(given: Any, index: pd.Index, what: str) -> Any:
     """Return the rows of a Series or DataFrame that carry the labels of ``index``."""
     if given.index.equals(index):
         return given
-    if not (given.index.is_unique and index.isin(given.index).all()):
+    if not (given.index.is_unique and index.is_unique and index.isin(given.index).all()):
         raise ValueError(
-            f"The index of {what} does not match the rows of the data. Give both the same index, "
+            f"The index of {what} does not match the rows of the data one to one. Give both "
+            "the same index, "
             f"or pass {what} as a plain array in the rows' order."
         )
     return given.loc[index]

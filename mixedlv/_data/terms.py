@@ -6,23 +6,24 @@ sees only the rows that have all its inputs, and remembers what it needs to be e
 """
 
 import ast
-import builtins
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import patsy.builtins
 from pandas.api import types
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._core.arrays import Array
+from .._warnings import warn
 from .coding import as_number, distinct_cells
-from .messages import counted, suggestion
+from .expression import SUPPLIED, Binder, as_count, compile_counting, is_elementwise, text_uses
+from .messages import counted, listing, suggestion
 from .table import column
 
-_SUPPLIED = {"np": np, **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}}
 _MAX_EXPANDED = 50_000_000
 
 
@@ -83,7 +84,9 @@ class Term:
                 f"Cannot read the term {text!r}. Write a name with spaces or signs as "
                 f'Q("my column"). {suggestion(text, frame.columns)}'
             ) from None
-        binder = _Binder(tree, frame, namespace)
+        if isinstance(tree.body, ast.Tuple):
+            raise ValueError(f"Join the terms of {text!r} with +, not with commas.")
+        binder = Binder(tree, frame, namespace)
         code = ast.unparse(binder.visit(tree))
         if not binder.columns:
             for name in binder.values:
@@ -98,7 +101,7 @@ class Term:
         states: list[dict[str, Any]] = []
         value = self._run(frame, states, np.ones(len(frame), int) if weights is None else weights)
         trained = replace(self, states=tuple(states))
-        row_wise = self._is_elementwise() or trained._passes_probes(frame, value)
+        row_wise = is_elementwise(self.code, self.scope) or trained._passes_probes(frame, value)
         return replace(trained, row_wise=row_wise), value
 
     def evaluate(self, frame: pd.DataFrame) -> Value:
@@ -120,20 +123,10 @@ class Term:
                 )
         return self._run(frame, list(self.states), None)
 
-    def _is_elementwise(self) -> bool:
-        """Tell from the code alone: arithmetic, NumPy's ufuncs and patsy's own functions."""
-        for node in ast.walk(ast.parse(self.code or "")):
-            if isinstance(node, ast.Attribute):
-                from_numpy = isinstance(node.value, ast.Name) and node.value.id == "np"
-                if not (from_numpy and isinstance(getattr(np, node.attr, None), np.ufunc)):
-                    return False
-            elif isinstance(node, ast.Subscript) or (
-                isinstance(node, ast.Call)
-                and isinstance(node.func, ast.Name)
-                and (node.func.id in self.scope or node.func.id not in _SUPPLIED)
-            ):
-                return False
-        return True
+    def __reduce__(self) -> tuple[Any, ...]:
+        modules = {k: v.__name__ for k, v in self.scope.items() if isinstance(v, ModuleType)}
+        others = {k: v for k, v in self.scope.items() if k not in modules}
+        return _unpickle, (vars(self) | {"scope": others}, modules)
 
     def _passes_probes(self, frame: pd.DataFrame, value: Value) -> bool:
         """Tell whether some rows get the same values on their own as among all the others."""
@@ -151,20 +144,22 @@ class Term:
 
     def _run(self, frame: pd.DataFrame, states: list[dict], weights: Array | None) -> Value:
         """Evaluate the code. Given ``weights``, stateful transforms learn and fill ``states``."""
-        tree = ast.parse(self.code or "")
-        as_text = any(isinstance(getattr(node, "value", 0), str) for node in ast.walk(tree))
-        inputs = [_prepare(column(frame, name), name, as_text) for name in self.columns]
+        uses = text_uses(self.code or "", self.scope)
+        inputs = [
+            _prepare(column(frame, name), self.name, uses.get(f"_column{i}"))
+            for i, name in enumerate(self.columns)
+        ]
         present = np.logical_and.reduce([~series.array.isna() for series in inputs])
         if not present.any():
             return Value(pd.Series(np.nan, index=range(len(frame))))
         names = {f"_column{i}": _native(series.array[present]) for i, series in enumerate(inputs)}
         memory = _Memory(states, None if weights is None else weights[present])
-        for name, item in (_SUPPLIED | self.scope).items():
+        for name, item in (SUPPLIED | self.scope).items():
             stateful = getattr(item, "__patsy_stateful_transform__", None)
             names[name] = item if stateful is None else memory.wrap(stateful)
         try:
             with np.errstate(all="ignore"):
-                result = eval(self.code or "", names)
+                result = eval(compile_counting(self.code or ""), names | {"_count": as_count})
         except Exception as error:
             raise ValueError(f"Cannot evaluate {self.name!r}: {error}") from error
         if type(result).__name__ == "_CategoricalBox":
@@ -194,6 +189,11 @@ class Term:
         return series.set_axis(np.flatnonzero(present)).reindex(range(len(present)))
 
 
+def _unpickle(fields: dict[str, Any], modules: dict[str, str]) -> Term:
+    scope = fields["scope"] | {name: import_module(path) for name, path in modules.items()}
+    return Term(**fields | {"scope": scope})
+
+
 def _same(left: pd.DataFrame, right: pd.DataFrame) -> bool:
     if left.shape != right.shape:
         return False
@@ -203,17 +203,37 @@ def _same(left: pd.DataFrame, right: pd.DataFrame) -> bool:
         return bool((left.to_numpy(object) == right.to_numpy(object)).all())
 
 
-def _prepare(series: pd.Series, name: str, as_text: bool) -> pd.Series:
-    """Make blank text a gap, and numbers held as text numbers unless the code compares text."""
-    if series.dtype.kind not in "OU":
+def _prepare(series: pd.Series, term: str, quoted: set[str] | None) -> pd.Series:
+    """Trim text and make blank text a gap.
+
+    ``quoted`` is the text that the column is compared with, or None if it is not used as text, in
+    which case numbers held as text become numbers.
+    """
+    if series.dtype.kind not in "OU" and not quoted:
         return series
-    codes, cells = distinct_cells(series, name)
+    codes, cells = distinct_cells(series, str(series.name))
     numbers = [as_number(cell) for cell in cells]
-    words = as_text and any(isinstance(cell, str) for cell in cells)
-    special = isinstance(series.dtype, pd.CategoricalDtype) or any(type(c) is bool for c in cells)
-    if None not in numbers and not words and not special:
+    words = [cell for cell in cells if isinstance(cell, str)]
+    if quoted and cells and not words and series.dtype.kind in "biufO" and None not in numbers:
+        raise ValueError(
+            f"{term!r} compares {series.name!r} with the text {listing(sorted(quoted))}, but it "
+            "holds numbers. Remove the quotes, or convert the column to text."
+        )
+    special = isinstance(series.dtype, pd.CategoricalDtype) or bool in map(type, cells)
+    if None not in numbers and quoted is None and not special:
         return pd.Series(np.array([*numbers, np.nan])[codes])
-    return series.mask(np.array([*(number != number for number in numbers), True])[codes])
+    quoted = quoted or set()
+    near = {word.casefold() for word in quoted}
+    if misses := [w for w in words if w.strip().casefold() in near and not {w, w.strip()} & quoted]:
+        warn(
+            f"{series.name!r} has {listing(misses)}, which differs only in case from the text in "
+            f"{term!r} and does not match it. To ignore case, compare its .str.lower().",
+            ValueWarning,
+        )
+    series = series.mask(np.array([*(number != number for number in numbers), True])[codes])
+    if padded := {w: w.strip() for w in words if w.strip() not in ("", w) and w not in quoted}:
+        return series.astype(object).map(lambda cell: padded.get(cell, cell))
+    return series
 
 
 def _native(cells: Any) -> pd.Series:
@@ -263,68 +283,3 @@ class _Memory:
             key: item.astype(float) if getattr(item, "dtype", None) == np.longdouble else item
             for key, item in vars(transform).items()
         }
-
-
-class _Binder(ast.NodeTransformer):
-    """Renames a term's columns and collects what it takes from the caller."""
-
-    def __init__(self, tree: ast.AST, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> None:
-        self.frame, self.namespace = frame, namespace
-        self.columns: list[str] = []
-        self.values: list[str] = []
-        self.scope: dict[str, Any] = {}
-        nodes = list(ast.walk(tree))
-        self.local = {node.arg for node in nodes if isinstance(node, ast.arg)}
-        self.local |= {n.id for n in nodes if isinstance(n, ast.Name) and type(n.ctx) is ast.Store}
-
-    def _column(self, name: str) -> ast.Name:
-        column(self.frame, name)
-        if name not in self.columns:
-            self.columns.append(name)
-        return ast.Name(f"_column{self.columns.index(name)}")
-
-    def _lookup(self, name: str) -> Any:
-        for source in (self.namespace, _SUPPLIED, vars(builtins)):
-            if name in source:
-                return source[name]
-        return None
-
-    def _borrow(self, name: str) -> None:
-        if name in self.namespace and self.namespace[name] is not _SUPPLIED.get(name):
-            self.scope[name] = self.namespace[name]
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        # A name that is called is a function, even if a column is named C, I or Q.
-        if not isinstance(node.func, ast.Name) or node.func.id in self.local:
-            return self.generic_visit(node)
-        name = node.func.id
-        if name == "Q" and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
-            return self._column(str(node.args[0].value))
-        if callable(self.namespace.get(name)):
-            self._borrow(name)
-        elif name not in _SUPPLIED and not hasattr(builtins, name):
-            hint = f"Did you mean np.{name}?" if hasattr(np, name) else "Define or import it."
-            raise ValueError(f"The formula calls {name!r}, which is not a known function. {hint}")
-        node.args = [self.visit(argument) for argument in node.args]
-        node.keywords = [self.visit(keyword) for keyword in node.keywords]
-        return node
-
-    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        if ast.unparse(node) in self.frame.columns:  # a dotted name, as R writes them
-            return self._column(ast.unparse(node))
-        if isinstance(node.value, ast.Name) and isinstance(self._lookup(node.value.id), ModuleType):
-            self._borrow(node.value.id)
-            return node
-        return self.generic_visit(node)
-
-    def visit_Name(self, node: ast.Name) -> ast.AST:
-        if node.id in self.local:
-            return node
-        found = self._lookup(node.id)
-        lengthy = isinstance(found, np.ndarray | list) and np.shape(found)[:1] == (len(self.frame),)
-        foreign_rows = lengthy or isinstance(found, pd.Series | pd.DataFrame)
-        if node.id in self.frame.columns or found is None or foreign_rows:
-            return self._column(node.id)
-        self.values.append(node.id)
-        self._borrow(node.id)
-        return node

@@ -189,6 +189,8 @@ class BootstrapResults(Outcome):
         notes = [
             "Percentile intervals. Each draw's factors are matched to the fit's in sign and order."
         ]
+        if 0 < clusters < 30:
+            notes.append(f"With only {clusters} clusters, these intervals tend to be too short.")
         return Summary(
             "Bootstrap", blocks, notes + ([self._failure_note()] if self.n_failed else [])
         )

@@ -35,7 +35,8 @@ class Covariance:
         options = dict(cov_kwds or {})
         allowed = {"groups", "use_correction"} if kind == "cluster" else set()
         if unknown := sorted(set(options) - allowed):
-            raise ValueError(f"cov_type={kind!r} takes no {listing(unknown)} in cov_kwds.")
+            hint = '; for clusters, give cov_type="cluster"' if "groups" in unknown else ""
+            raise ValueError(f"cov_type={kind!r} takes no {listing(unknown)} in cov_kwds{hint}.")
         if kind == "nonrobust":
             return cls()
         rows = data.need_rows(f"cov_type={kind!r}")
@@ -56,6 +57,17 @@ class Covariance:
     def factor(self) -> float:
         """The small-sample factor G / (G - 1) of a clustered variance."""
         return self.n_groups / (self.n_groups - 1) if self.n_groups and self.correction else 1.0
+
+    def absorbs_a_cluster(self, data: Dataset) -> bool:
+        """Tell whether the covariates fit some cluster's own mean, which zeroes its scores."""
+        if self.groups is None or data.rows is None or data.rows.exog.shape[1] == 1:
+            return False
+        used = self.groups >= 0
+        exog = data.rows.exog[used]
+        basis = np.linalg.qr(exog - np.r_[0, exog[:, 1:].mean(axis=0)])[0]
+        totals = np.zeros((self.n_groups, basis.shape[1]))
+        np.add.at(totals, self.groups[used], basis)
+        return bool(((totals**2).sum(axis=1) > (1 - 1e-8) * np.bincount(self.groups[used])).any())
 
     def root(self, estimate: Estimate, data: Dataset) -> Array:
         """Return the root of this kind of covariance for ``estimate.params.flat()``."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from .._core import quantities
 from .._core.arrays import Array
@@ -14,6 +14,7 @@ from .._core.sample import Rows
 from .._core.search import CONFIRMED, Found
 from .._data.messages import counted, listing
 from .._warnings import HeywoodWarning, LocalMaximumWarning, SeparationWarning, warn
+from .covariance import Covariance
 from .problem import Problem
 
 _CATEGORIES = {
@@ -21,6 +22,7 @@ _CATEGORIES = {
     "separation": SeparationWarning,
     "local maximum": LocalMaximumWarning,
     "convergence": ConvergenceWarning,
+    "covariance": ValueWarning,
 }
 
 
@@ -55,6 +57,17 @@ def diagnose(
         )
         alerts.append(Alert("local maximum", text))
     return tuple(alerts)
+
+
+def doubt_covariance(problem: Problem, covariance: Covariance) -> tuple[Alert, ...]:
+    if not covariance.absorbs_a_cluster(problem.data):
+        return ()
+    text = (
+        "The covariates single out whole clusters, so the clustered standard errors of those "
+        "coefficients and of the intercepts are far too small. Adjust for the groups or cluster by "
+        "them, not both."
+    )
+    return (Alert("covariance", text),)
 
 
 def _names(problem: Problem, flags: Array) -> str:
@@ -132,6 +145,9 @@ def _empty_cells(problem: Problem, estimate: Estimate) -> list[Alert]:
 
 
 def _other_failure(problem: Problem, estimate: Estimate) -> Alert:
+    if quantities.communalities(estimate.params).max() < 1e-3:
+        text = "The variables are independent: the loadings are 0, and no factor can be found."
+        return Alert("convergence", text)
     if len(estimate.flat) == 0:
         text = "The fit did not converge: the log-likelihood was still rising. Raise maxiter."
         if quantities.communalities(estimate.params).max() < 0.9:

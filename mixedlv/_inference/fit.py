@@ -17,7 +17,7 @@ from .._core.sample import column_moments, pairwise_correlations
 from .._core.search import Effort, Found, climb_from, multistart, search
 from .._data.messages import whole_number
 from .covariance import Covariance
-from .diagnostics import Alert, diagnose
+from .diagnostics import Alert, diagnose, doubt_covariance
 from .problem import Problem
 from .runtime import Runtime, blas_threads
 
@@ -175,7 +175,7 @@ def fit_with(
         "gradient": estimate.gradient,
         "start_llf": llf + np.sort(found.values - found.values.max())[::-1] * objective.nobs,
     }
-    alerts = diagnose(problem, estimate, found, cut_short)
+    alerts = diagnose(problem, estimate, found, cut_short) + doubt_covariance(problem, covariance)
     return Fit(problem, estimate, covariance, root, llf, retvals, alerts)
 
 

@@ -94,6 +94,11 @@ def wald_test_terms(fit: Fit) -> WaldTestResults:
     table = {}
     for term, (first, stop) in spans.items():
         df = p * (stop - first)
+        if 0 < fit.covariance.n_groups <= df:
+            raise ValueError(
+                f"The test of {term!r} has {df} restrictions, too many for "
+                f"{fit.covariance.n_groups} clusters. Use t_test, or another cov_type."
+            )
         statistic = wald_test(fit, np.eye(df, len(problem.param_names), p * first)).statistic
         table[term] = {
             "statistic": statistic,

@@ -9,8 +9,8 @@ from statsmodels.tools.sm_exceptions import HypothesisTestWarning
 
 from .._core.arrays import Array
 from .._core.partition import MAX_ENUMERATED
-from .._core.sample import Moments
-from .._data.messages import level
+from .._core.sample import Moments, pairwise_correlations
+from .._data.messages import level, listing
 from .._warnings import warn
 from .fit import Fit, Settings, fit_problem
 from .runtime import Runtime
@@ -31,6 +31,9 @@ def _saturated(fit: Fit, runtime: Runtime) -> tuple[float, Array | None]:
         cov = Moments.of(np.hstack([rows.exog[:, 1:], rows.values]), rows.weights).scatter / nobs
         log_det = np.linalg.slogdet(cov)[1] - np.linalg.slogdet(cov[:r, :r])[1]
         return -nobs / 2 * (shape.p * (np.log(2 * np.pi) + 1) + log_det), None
+    if len(apart := np.argwhere(pairwise_correlations(problem.sample.rows)[1] < 0.5)):
+        names = listing(problem.data.design.inner_names[j] for j in apart[0])
+        raise ValueError(f"It is not identified: no row has both {names}.")
     saturated = replace(problem, n_factors=shape.p - 1, communalities="equal")
     if shape.q > MAX_ENUMERATED:
         raise ValueError(f"It is out of reach with more than {MAX_ENUMERATED} binary variables.")
@@ -40,10 +43,10 @@ def _saturated(fit: Fit, runtime: Runtime) -> tuple[float, Array | None]:
     if shape.k < shape.p - 1:
         # Every pairwise model has this rank, so no constraint is left to make local maxima.
         fit = fit_problem(saturated, Settings(n_starts=1, runtime=runtime))
-    if not fit.estimate.converged:
-        raise ValueError(
-            f"It has no finite, unique estimate. {fit.alerts[0].text.split('. Use')[0]}."
-        )
+    # Tied eigenvalues leave a factor empty and the loadings undetermined, but not the likelihood.
+    kinds = {alert.kind for alert in fit.alerts}
+    if not fit.estimate.converged and ("separation" in kinds or fit.estimate.gradient > 1e-6):
+        raise ValueError(f"It has no finite estimate. {fit.alerts[0].text.partition('. ')[0]}.")
     return fit.llf, fit.descriptives.implied_cov if problem.data.counts.incomplete else None
 
 

@@ -146,6 +146,12 @@ class FactorSelection(Outcome):
         ]
         header = ["Factors", "log-lik.", "parameters", "AIC", "BIC", "corr. R2", "converged"]
         notes = [f"{self.criterion.upper()} is lowest with {counted(self.n_factors, 'factor')}."]
+        if self.n_factors == len(self.best.loadings) - 1 > 1:
+            notes.append(
+                "That is the saturated model, which simplifies nothing. The variables' "
+                "communalities "
+                'may differ widely: try communalities="free".'
+            )
         for k, results in self._results.items():
             notes += [f"With {counted(k, 'factor')}: {a.text}" for a in results._fit.alerts]
         return Summary("Number of Factors", [Block("", header, rows)], notes + self._notes)

@@ -99,6 +99,8 @@ class LoadingViews:
         colour = None if color is None else self._colour(color, data)[known]
         norm = max(np.linalg.norm(self.loadings, axis=1).max(), row_norms(self._fit.params).max())
         titles = list(self._axis_titles()[chosen])
+        if not self._fit.estimate.converged:
+            titles[0] += "\nThe fit did not converge: see its summary."
         return biplot.biplot(
             biplot.View(self.loadings[chosen], scores[known], colour, titles, norm), ax
         )

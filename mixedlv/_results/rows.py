@@ -12,6 +12,7 @@ from .._core.arrays import Array
 from .._core.likelihood import row_loglikes
 from .._core.parameters import Parameters
 from .._core.sample import Rows
+from .._data.design import CODED
 from .._data.messages import counted, whole_number
 from .._inference.fit import Fit
 from .._inference.problem import Problem
@@ -31,7 +32,7 @@ def for_each_row(
     if data is None:
         if exog is not None:
             raise ValueError("exog goes with new data: pass data as well.")
-        rows, index = problem.data.need_rows("Row-wise output"), problem.data.index
+        rows, index = problem.data.need_rows("Row-wise output", True), problem.data.index
         usable = np.ones(len(rows), bool)
     else:
         frame = problem.data.design.frame(data, exog)
@@ -53,7 +54,12 @@ def variable_table(
     """Return `for_each_row` of a function with one result a variable, labelled."""
     values, index = for_each_row(function, (problem.shape.p,), problem, params, *new)
     design = problem.data.design
-    return pd.DataFrame(values[:, design.written], index, design.names)
+    return _coded(pd.DataFrame(values[:, design.written], index, design.names))
+
+
+def _coded(table: pd.DataFrame) -> pd.DataFrame:
+    table.attrs[CODED] = True
+    return table
 
 
 def score_tables(fit: Fit, turn: Array, data: Any, exog: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -179,13 +185,15 @@ class RowOutput:
             values = distribution.draw(self._fit.params, exog, rng)[:, design.written]
         columns = [*design.names, *design.covariates.columns[1:]]
         table = pd.DataFrame(np.hstack([values, exog[:, 1:]]), index, columns)
-        return table.astype(dict.fromkeys(design.inner_names[problem.shape.px :], int))
+        return _coded(table.astype(dict.fromkeys(design.inner_names[problem.shape.px :], int)))
 
 
 def _covariate_rows(
     problem: Problem, nobs: int | None, data: Any, rng: np.random.Generator
 ) -> tuple[Array, pd.Index | None]:
     design = problem.data.design
+    if isinstance(nobs, pd.DataFrame):
+        raise ValueError("The first argument is a number of rows. Pass covariates as data=.")
     if data is not None:
         frame = design.covariate_frame(data)
         exog, usable = design.exog(frame)
@@ -199,7 +207,7 @@ def _covariate_rows(
     nobs = problem.data.nobs if nobs is None else whole_number("nobs", nobs)
     if problem.shape.r == 1:
         return np.ones((nobs, 1)), None
-    rows = problem.data.need_rows("Simulating with covariates")
+    rows = problem.data.need_rows("Simulating with covariates", True)
     if nobs == problem.data.nobs:
         return rows.expanded().exog, None
     weights = rows.weights * rows.counted()

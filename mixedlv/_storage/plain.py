@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._files import replacing
+from .._warnings import warn
 
 _TEXTUAL: dict[str, tuple[type, Any]] = {  # subclasses come before their bases
     "datetime": (dt.datetime, dt.datetime.fromisoformat),
@@ -80,11 +82,28 @@ def _encode_index(index: pd.Index) -> Any:
     if isinstance(index, pd.CategoricalIndex):
         return _tag("category_index", index.codes, index.categories, index.ordered, index.name)
     if isinstance(index, pd.DatetimeIndex):
-        naive = index.tz_convert(None) if index.tz else index
-        zone = None if index.tz is None else str(index.tz)
-        return _tag("datetime_index", naive.to_numpy(), zone, index.freqstr, index.name)
+        return _encode_times(index)
     values = index.to_numpy() if isinstance(index.dtype, np.dtype) else index.to_numpy(object)
     return _tag("index", values, str(index.dtype), index.name)
+
+
+def _encode_times(index: pd.DatetimeIndex) -> Any:
+    """Keep the zone and the frequency if their names bring them back; the instants are exact."""
+    values = (index.tz_convert(None) if index.tz else index).to_numpy()
+    zone, freq = None if index.tz is None else str(index.tz), index.freqstr
+    try:
+        _datetime_index(values, zone, None, None)
+    except (KeyError, ValueError):
+        warn(
+            f"The index's time zone, {zone}, has no standard name; it is saved as UTC.",
+            ValueWarning,
+        )
+        zone = "UTC"
+    try:
+        _datetime_index(values, zone, freq, None)
+    except ValueError:
+        freq = None
+    return _tag("datetime_index", values, zone, freq, index.name)
 
 
 def _datetime_index(values: Any, zone: str | None, freq: str | None, name: Any) -> pd.Index:

@@ -131,3 +131,23 @@ def test_forty_binaries_reproduce_their_means():
     assert results.converged
     assert_allclose(results.implied_mean, data.mean(), atol=1e-7)
     assert results.compare_quantification().integration_error < 0.15
+
+
+@pytest.mark.parametrize(
+    "counts", [[30_000, 2, 3, 0], [10**6, 2000, 1000, 0], [10**9, 0, 10**9, 10**9]]
+)
+def test_separation_in_a_huge_sample(counts):
+    with pytest.warns(ConvergenceWarning):
+        results = MixedFactor(all_states(2), freq_weights=counts).fit()
+    assert not results.converged
+    assert np.isnan(results.norm_bse)
+    filled = np.maximum(counts, 1)
+    odds_ratio = filled[0] / filled[1] * filled[3] / filled[2]
+    if filled.sum() < 10**8:
+        finite = MixedFactor(all_states(2), freq_weights=filled).fit()
+        assert finite.norm**2 == pytest.approx(abs(np.log(odds_ratio)), abs=1e-5)
+
+
+def test_exactly_independent_variables_have_no_factor():
+    with pytest.warns(ConvergenceWarning, match="are independent"):
+        assert not MixedFactor(all_states(3), freq_weights=[10] * 8).fit().converged

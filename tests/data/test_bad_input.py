@@ -53,6 +53,9 @@ def test_bad_columns(pbc, column, message, missing):
         ("bili + bs(age, df=4)", "gives 4 columns"),
         ("bili ~ age", "at least two indicators"),
         ("bili + (", "Cannot read the formula"),
+        ("bili, age", "not with commas"),
+        (BASE + " ~ I(time^2)", r"I\(time \*\* 2\)"),
+        (BASE + " ~ (1|stage)", "Random effects"),
         ("bili + my col", "Q\\("),
         (BASE + " ~ 0 + age", "always has an intercept"),
         (BASE + " ~ age + I(2 * age)", r"'age' and 'I\(2 \* age\)' are collinear"),
@@ -76,7 +79,7 @@ def test_bad_formulas(pbc, formula, message):
             for k in (0, -1, 1.5, "2", True, None)
         ),
         ({"n_factors": 4}, "Use 1 to 3"),
-        ({"n_factors": 2, "communalities": "free"}, "Use 1 to 1"),
+        ({"n_factors": 2, "communalities": "free"}, r"Use 1\."),
         ({"communalities": "same"}, "'equal' and 'free'"),
         ({"missing": "none"}, "missing must be"),
         ({"missing": "raise"}, r"'hepato' \(106 rows\).*fiml"),
@@ -167,3 +170,16 @@ def test_beyond_the_reach_says_what_would_fit():
 def test_bad_moments(coded, change, message):
     with pytest.raises(ValueError, match=message):
         MixedFactor.from_moments(*change(coded.mean(), coded), 310, binary=[5, 6, 7])
+
+
+@pytest.mark.parametrize("stage", [1, 2, 3, 4])
+def test_an_indicator_never_observed_at_one_level(pbc, stage):
+    data = pbc.assign(hepato=pbc.hepato.mask(pbc.stage == stage))
+    with pytest.raises(ValueError, match="on 'hepato' cannot be estimated"):
+        MixedFactor.from_formula(BASE + " ~ C(stage) + age", data)
+
+
+def test_sets_of_variables_never_observed_together(coded):
+    first = np.arange(310)[:, None] < 150
+    with pytest.raises(ValueError, match="nothing relates the two sets"):
+        MixedFactor(coded.mask(first == (np.arange(8) < 4)))

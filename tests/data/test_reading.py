@@ -6,6 +6,7 @@ import patsy
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from mixedlv import MixedFactor, SeparationWarning
 
@@ -187,3 +188,56 @@ def test_a_separating_covariate_is_named(pbc, covariate, name):
             "bili + albumin + hepato + spiders ~ w + age", data
         ).fit()
     assert not results.converged
+
+
+def test_each_column_of_a_term_is_text_or_number_by_its_own_use(pbc):
+    data = pbc.assign(code=pbc.status.astype(str), sex=pbc.sex + " ")
+    assert_array_equal(
+        endog("I((code == 1) | (sex == 'm'))", data), (pbc.status == 1) | (pbc.sex == "m")
+    )
+    results = MixedFactor.from_formula("albumin + bili + I(code == '1')", data).fit()
+    with pytest.raises(ValueError, match="compares 'code' with the text '1', but it holds numbers"):
+        results.factor_scores(data.assign(code=pbc.status))
+    with pytest.warns(ValueWarning, match="'M', which differs only in case"):
+        endog("I(sex == 'm')", pbc.assign(sex=pbc.sex.mask(pbc.id == 1, "M")))
+
+
+def test_adding_conditions_counts_them(pbc):
+    data = pbc.assign(old=pbc.age > 50, male=pbc.sex == "m")
+    assert_array_equal(
+        endog("I(old + male + (bili > 1))", data), 1 * data.old + data.male + (pbc.bili > 1)
+    )
+
+
+def test_spellings_of_a_covariates_levels(pbc):
+    messy = pbc.assign(sex=pbc.sex.mask(pbc.id % 2 == 0, " " + pbc.sex.str.upper()))
+    assert_array_equal(
+        MixedFactor.from_formula("bili + age ~ sex", messy).exog[:, 1], pbc.sex == "m"
+    )
+    genes = pbc.assign(gene=pbc.status.map({0: "AA", 1: "Aa", 2: "aa"}))
+    with pytest.warns(ValueWarning, match="'AA', 'Aa' and 'aa' as different levels"):
+        assert MixedFactor.from_formula("bili + age ~ gene", genes).exog.shape[1] == 3
+
+
+def test_a_level_seen_only_in_rows_that_do_not_count(pbc):
+    formula = "np.log(copper) + ascites + hepato ~ C(arm)"
+    everyone = MixedFactor.from_formula(formula, pbc.assign(arm=pbc.trt.fillna(0)))
+    assert_array_equal(
+        everyone.exog, MixedFactor.from_formula(formula, pbc.assign(arm=pbc.trt)).exog
+    )
+
+
+def test_repeated_labels_are_not_matched_by_guessing(coded):
+    stacked, ages = coded.set_axis(np.arange(310) % 155), pd.Series(np.arange(310.0))
+    with pytest.raises(ValueError, match="one to one"):
+        MixedFactor(stacked, ages)
+    with pytest.raises(ValueError, match="True/False flags"):
+        MixedFactor.from_formula("bili + ast", stacked, subset=[1, 2, 3, 4])
+
+
+def test_a_new_exog_array_must_be_laid_out_as_in_training(coded):
+    endog, ages = coded.set_axis([f"x{j}" for j in range(8)], axis=1), np.linspace(30, 70, 310)
+    results = MixedFactor(endog, ages).fit()
+    assert_allclose(results.factor_scores(endog.values[5], [ages[5]]), results.factor_scores()[5:6])
+    with pytest.raises(ValueError, match="exog must be"):
+        results.factor_scores(endog, sm.add_constant(ages))

@@ -88,3 +88,14 @@ def test_progress_shows_on_a_terminal_and_not_in_a_pipe(fitted, monkeypatch, ter
     fitted.model.fit()
     assert ("Searching" in stream.getvalue()) == terminal
     assert terminal or stream.getvalue() == ""
+
+
+@pytest.mark.parametrize("term", ["level", "C(hepato, levels=[1, 0])", "C(hepato, Treatment(1))"])
+def test_dask_keeps_a_declared_order_that_no_partition_shows(client, pbc, term):
+    data = pd.concat([pbc[pbc.hepato == y][:100] for y in (0, 1)], ignore_index=True)
+    data["level"] = pd.Categorical.from_codes(data.hepato.astype(int), ["low", "high"])
+    lazy, eager = (
+        MixedFactor.from_formula(f"bili + albumin + {term}", table).fit()
+        for table in (dd.from_pandas(data, npartitions=4), data)
+    )
+    assert_allclose(lazy.params, eager.params, rtol=1e-6)

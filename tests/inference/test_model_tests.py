@@ -8,7 +8,7 @@ from statsmodels.tools.sm_exceptions import HypothesisTestWarning
 
 from mixedlv import HeywoodWarning, MixedFactor, QuantifiedFactor
 
-from ..support import HIV, R, draw_from, questionnaire
+from ..support import HIV, R, all_states, draw_from, questionnaire
 
 
 def test_selection_keeps_every_fit_and_never_loses_likelihood(fitted):
@@ -117,3 +117,8 @@ def test_on_hiv_the_constraint_is_rejected_and_the_free_model_breaks(hiv):
         test = results.test_equal_communalities()
     assert test.pvalue < 1e-40
     assert test.free.loadings_bse["F1"].isna().all()
+
+
+def test_fit_indices_when_the_saturated_model_needs_fewer_factors():
+    results = MixedFactor(all_states(3), freq_weights=[40, 20, 20, 20, 20, 20, 20, 40]).fit()
+    assert results.fit_indices().chi2 == pytest.approx(0, abs=1e-6)

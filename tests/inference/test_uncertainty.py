@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from mixedlv import MixedFactor, MixedFactorResults
 from mixedlv._inference.bootstrap import align
@@ -142,3 +142,11 @@ def test_rotation_changes_the_axes_and_nothing_else(coded, method):
     assert (loadings.sum() > 0).all()
     assert rotated.llf == results.llf
     assert ("Factor correlations" in str(rotated)) == (method in ("oblimin", "promax"))
+
+
+def test_adjusting_for_the_clusters_themselves_warns(pbc):
+    model = MixedFactor.from_formula(
+        "bili + albumin + hepato ~ C(site)", pbc.assign(site=pbc.id % 5)
+    )
+    with pytest.warns(ValueWarning, match="single out whole clusters"):
+        model.fit(cov_type="cluster", cov_kwds={"groups": "site"})

@@ -119,3 +119,12 @@ def test_simulation_has_the_implied_moments(cls, pbc):
     pd.testing.assert_frame_equal(results.simulate(5, 1), results.simulate(5, 1))
     assert results.simulate(data=pbc[7:9]).age.equals(pbc.age[7:9])
     assert np.isfinite(results.loglikeobs(drawn[:5].round())).all()
+
+
+def test_our_own_output_reads_back_whatever_the_coding(pbc):
+    data = pbc[:312].assign(hepato=pbc.hepato + 1)
+    formula = "np.log(bili) + hepato + sex + C(spiders, Treatment(1))"
+    results = MixedFactor.from_formula(formula, data).fit()
+    assert_allclose(results.factor_scores(results.impute(data[:3])), results.factor_scores()[:3])
+    adjusted = MixedFactor.from_formula(formula + " ~ C(trt)", data).fit()
+    assert np.isfinite(adjusted.loglikeobs(adjusted.simulate(9, seed=0))).all()

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import logit
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from mixedlv import MixedFactor, MixedFactorResults
 from mixedlv._storage import plain, state
@@ -108,3 +109,18 @@ def test_a_failed_save_leaves_the_old_file_whole(fitted, tmp_path, monkeypatch):
     with pytest.raises(ZeroDivisionError):
         fitted.save(tmp_path / "fit")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_times_whose_zone_or_frequency_has_no_name():
+    index = pd.date_range("2020", periods=3, freq=pd.DateOffset(months=1), tz="dateutil/Asia/Tokyo")
+    with pytest.warns(ValueWarning, match="saved as UTC"):
+        assert (plain.decode(plain.encode(index)) == index).all()
+
+
+def test_derived_results_pickle_with_a_module_in_the_formula(pbc):
+    rotated = (
+        MixedFactor.from_formula("I(bili * dt.MINYEAR) + age + hepato", pbc, n_factors=2)
+        .fit()
+        .rotate()
+    )
+    assert pickle.loads(pickle.dumps(rotated)).factor_scores(pbc).equals(rotated.factor_scores(pbc))
