@@ -98,6 +98,6 @@ def selection(table: pd.DataFrame, criterion: str, chosen: int, ax: Any) -> Any:
     ax.set(xlabel="Number of factors", ylabel=criterion.upper(), xticks=table.index)
     ax.margins(0.08)
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")
-    ax.legend(frameon=False)
+    ax.legend(markerscale=0.6)  # framed, so that its marks are not taken for points
     tidy(ax)
     return figure_of(ax)
