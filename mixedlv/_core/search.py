@@ -112,8 +112,8 @@ class _Search:
         self.peaks.append(_Peak(theta, value, steps))
         return self.peaks[-1]
 
-    def start_from(self, theta: Array, targets: Any = -np.inf) -> list[_Peak]:
-        arrivals = [self.register(*end) for end in zip(*self.climb(theta, targets), strict=True)]
+    def start_from(self, theta: Array) -> list[_Peak]:
+        arrivals = [self.register(*end) for end in zip(*self.climb(theta), strict=True)]
         self.arrivals += arrivals
         return arrivals
 

@@ -13,7 +13,7 @@ from .._core.sample import Moments, Rows, Sample, pairwise_correlations
 from .design import Design
 from .messages import counted, listing
 
-MAX_SECONDS = 1.0  # estimated, for one evaluation of the likelihood; a fit takes thousands
+MAX_SECONDS = 900.0  # estimated, for a fit with covariates or gaps
 MAX_PARAMETERS = 5000  # the information matrix and its copies then stay under 2 GB
 _EXACT = 1e-11  # the share of variance left that counts as none
 
@@ -57,8 +57,12 @@ def check_shape(shape: Shape, nobs: int) -> None:
 
 def check_cost(likelihood: Likelihood, shape: Shape) -> None:
     """Refuse covariates or gaps that ask for too many partition functions."""
-    seconds, strata = likelihood.seconds(shape.k), len(likelihood.sample.strata)
-    if seconds <= MAX_SECONDS:
+    sample = likelihood.sample
+    seconds, strata = likelihood.seconds(shape.k), len(sample.strata)
+    evaluations = 1000 + 10 * shape.n_free
+    # Whatever is within reach without covariates stays so with a two-level one, or a few gaps.
+    excess = seconds / max(MAX_SECONDS / evaluations, 2.5 * plan(shape.q, shape.k)[0])
+    if excess <= 1 or (shape.r == 1 and not np.isnan(sample.rows.values).any()):
         return
     size = f"{counted(shape.q, 'binary variable')} and {counted(shape.k, 'factor')}"
     for_strata = plan(shape.q, shape.k, strata)[0]
@@ -66,12 +70,12 @@ def check_cost(likelihood: Likelihood, shape: Shape) -> None:
         raise ValueError(
             f"The covariates have {strata:,} distinct rows, and each needs its own sum over the "
             f"binary states. With {size} the limit is about "
-            f"{int(strata * MAX_SECONDS / seconds):,}. Round or group the continuous covariates, "
+            f"{int(strata / excess):,}. Round or group the continuous covariates, "
             "or use fewer binary variables or factors."
         )
     raise ValueError(
         f"Each incomplete row needs its own sum over what it lacks. With {size}, these data "
-        f"exceed the size limit by a factor of {seconds / MAX_SECONDS:.2g}. Use fewer factors, "
+        f"exceed the size limit by a factor of {excess:.1f}. Use fewer factors, "
         'leave out the variables with most gaps, or use missing="drop".'
     )
 

@@ -14,9 +14,12 @@ from .._core.arrays import Array, distinct_rows, members
 from .._core.sample import Moments, Rows, Sample, moments_of
 from .coding import FEW_VALUES, Column, classify, encode, few_values
 from .covariates import Covariates
-from .dataset import (
-    Counts,
-    Dataset,
+from .dataset import Counts, Dataset
+from .design import Design, read_indicator
+from .messages import listing
+from .table import as_frame
+from .terms import Term
+from .training import (
     Options,
     binary_flags,
     check_names,
@@ -25,10 +28,6 @@ from .dataset import (
     read_weights,
     sort_rows,
 )
-from .design import Design, read_indicator
-from .messages import listing
-from .table import as_frame
-from .terms import Term
 
 _Reduction = tuple[dict[bytes, Moments], Counts]
 _FAN_IN = 8

@@ -41,7 +41,8 @@ class Binder(ast.NodeTransformer):
 
     def _borrow(self, name: str) -> None:
         if name in self.namespace and self.namespace[name] is not SUPPLIED.get(name):
-            self.scope[name] = self.namespace[name]
+            item = self.namespace[name]  # copied if the caller might go on to change it
+            self.scope[name] = item.copy() if type(item) in (list, dict, set, np.ndarray) else item
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         # A name that is called is a function, even if a column is named C, I or Q.

@@ -9,10 +9,11 @@ from .._core.arrays import Array
 from .._core.sample import Moments, Sample
 from .coding import Variable
 from .covariates import Covariates
-from .dataset import Counts, Dataset, binary_flags, check_names
+from .dataset import Counts, Dataset
 from .design import Design
 from .messages import listing, whole_number
 from .terms import Term
+from .training import binary_flags, check_names
 
 _ROUNDING = 0.011  # what printing a mean and a variance to two decimals can do
 

@@ -39,7 +39,8 @@ figcaption, footer, ol { font-size: 0.9rem; color: #444; text-align: left }
 
 
 def _paragraph(text: str, kind: str = "") -> str:
-    return f"<p{f' class={kind}' if kind else ''}>{escape_html(text)}</p>"
+    opening = f'<p class="{kind}">' if kind else "<p>"
+    return f"{opening}{escape_html(text)}</p>"
 
 
 def _description(results: "MixedFactorResults") -> Iterator[str]:

@@ -1,0 +1,254 @@
+"""Building a `Dataset` from a table in memory: which rows count, and how columns are coded."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array, chunks
+from .._core.sample import Rows, reduce_rows
+from .coding import Column, Variable, classify, encode, read_column, refuse_infinite
+from .covariates import Covariates, lacking, strangers, tidy
+from .dataset import Counts, Dataset
+from .design import Design, join_exog, read_indicator
+from .formula import split_formula
+from .messages import counted, listing, suggestion
+from .table import as_frame, has_names, per_row
+from .terms import Term
+
+
+class Options(NamedTuple):
+    """The user's word on how to read the data."""
+
+    binary: Any
+    missing: str
+    freq_weights: Any
+
+
+def from_tables(endog: Any, exog: Any, options: Options) -> Dataset:
+    """Read every column of ``endog`` as an indicator and of ``exog`` as a covariate."""
+    frame = as_frame(endog, "endog")
+    terms, factors = [Term.of_column(name) for name in frame.columns], []
+    if exog is not None:
+        extra = as_frame(
+            exog, "exog", "exog" if frame.columns.str.fullmatch(r"x\d+").any() else "x"
+        )
+        frame = join_exog(frame, extra, has_names(endog) and has_names(exog))
+        factors = [Term.of_column(name) for name in extra.columns]
+        constants = [term for term in factors if _is_intercept(frame, term)]
+        factors = [term for term in factors if term not in constants[:1]]
+    covariates = Covariates(tuple(factors), tuple((term.name,) for term in factors))
+    return _build(frame, terms, covariates, options)
+
+
+def _is_intercept(frame: pd.DataFrame, term: Term) -> bool:
+    values, labels = read_column(term.evaluate(frame).data, term.name)
+    return labels is None and len(values) > 0 and values[0] != 0 and (values == values[0]).all()
+
+
+def parse_terms(
+    formula: str, frame: pd.DataFrame, namespace: Mapping[str, Any]
+) -> tuple[list[Term], Covariates]:
+    """Return a formula's indicators and covariates, not yet trained."""
+    indicators, products = split_formula(formula)
+    texts = dict.fromkeys(text for product in products for text in product)
+    factors = tuple(Term.parse(text, frame, namespace) for text in texts)
+    terms = [Term.parse(text, frame, namespace) for text in indicators]
+    return terms, Covariates(factors, tuple(products))
+
+
+def from_formula(
+    formula: str, data: Any, subset: Any, namespace: Mapping[str, Any], options: Options
+) -> Dataset:
+    """Read the indicators and covariates that a formula names."""
+    frame = as_frame(data, "data")
+    terms, covariates = parse_terms(formula, frame, namespace)
+    if subset is not None:
+        chosen, weights = _subset(frame, subset), options.freq_weights
+        if np.shape(weights) == (len(frame),):
+            weights = per_row(weights, frame, frame.index, "freq_weights").iloc[chosen]
+        frame, options = frame.iloc[chosen], options._replace(freq_weights=weights)
+    dataset = _build(frame, terms, covariates, options)
+    return replace(dataset, design=replace(dataset.design, formula=formula))
+
+
+def _subset(frame: pd.DataFrame, subset: Any) -> Array:
+    if not frame.index.is_unique and not pd.api.types.is_bool_dtype(pd.Series(subset)):
+        raise ValueError("The data's index repeats labels, so give subset as True/False flags.")
+    try:
+        return pd.Series(np.arange(len(frame)), frame.index).loc[subset].to_numpy()
+    except (KeyError, IndexError, TypeError, AttributeError, pd.errors.IndexingError) as error:
+        raise ValueError(
+            f"subset must be a True/False flag for each row, or labels from the index: {error}"
+        ) from None
+
+
+def check_names(names: list[str]) -> None:
+    if len(names) < 2:
+        raise ValueError(
+            f"A factor model needs at least two indicators, but got {listing(names) or 'none'}. "
+            'In a formula they stand before any ~, as in "a + b + c ~ age".'
+        )
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"The indicator {listing(repeated)} is duplicated. List or name it once.")
+
+
+def binary_flags(binary: Any, names: list[str]) -> list[bool | None]:
+    """Return the user's word on each variable: True, False, or None for "decide"."""
+    if binary is None:
+        return [None] * len(names)
+    single = isinstance(binary, str) or not isinstance(binary, Iterable)
+    listed = set()
+    for item in [binary] if single else binary:
+        position = isinstance(item, Integral) and not isinstance(item, bool)
+        if str(item) not in names and position and 0 <= item < len(names):
+            item = names[item]
+        if str(item) not in names:
+            raise ValueError(
+                f"binary= lists {item!r}, which is no indicator. {suggestion(str(item), names)}"
+            )
+        listed.add(str(item))
+    return [name in listed for name in names]
+
+
+def read_weights(given: Any, frame: pd.DataFrame) -> Array | None:
+    if given is None:
+        return None
+    values, labels = read_column(per_row(given, frame, frame.index, "freq_weights"), "freq_weights")
+    values = values.astype(float)
+    bad = ~np.isfinite(values) | (values < 0) | (values != np.round(values))
+    if bad.any() or labels not in (None, [False, True]):
+        example = values[bad][0].item() if labels is None else labels[0]
+        raise ValueError(
+            f"freq_weights must count rows, in whole numbers from 0 up, but has {example!r}. "
+            "Sampling weights are not counts and would give wrong standard errors."
+        )
+    return values
+
+
+def gather(columns: list[Column], names: list[str], missing: str) -> tuple[Array, Array]:
+    """Copy columns into one float matrix; also return each row's number of gaps."""
+    n = len(columns[0].values)
+    values, gaps = np.empty((n, len(columns)), order="F"), np.zeros(n, np.int16)
+    for part in chunks(n, 8192):  # in blocks, as the columns may be strided views of one array
+        for j, read in enumerate(columns):
+            values[part, j] = read.values[part]
+    holes = {}
+    for name, cells in zip(names, values.T, strict=True):
+        if not np.isfinite(cells).all():
+            refuse_infinite(cells, name)
+            gaps += np.isnan(cells)
+            holes[name] = int(np.isnan(cells).sum())
+    if holes and missing == "raise":
+        _refuse_gaps(holes)
+    return values, gaps
+
+
+def _refuse_gaps(holes: dict[str, int]) -> None:
+    where = ", ".join(f"{name!r} ({counted(count, 'row')})" for name, count in holes.items())
+    raise ValueError(
+        f'missing="raise", and there are missing values in {where}. Use missing="fiml" to keep '
+        'every observed cell, or missing="drop" to keep the complete rows.'
+    )
+
+
+def sort_rows(
+    gaps: Array, p: int, no_covariate: Array, weights: Array | None, missing: str
+) -> tuple[Array, Array, Counts]:
+    """Return flags for the rows kept and for those that count in the fit, and the tally."""
+
+    def total(flags: Array) -> int:
+        return int(np.count_nonzero(flags) if weights is None else weights[flags].sum())
+
+    dropped = (gaps > 0) & ~no_covariate if missing == "drop" else np.zeros(len(gaps), bool)
+    kept = ~(dropped | no_covariate)
+    used = kept & (gaps < p)
+    tallied = (kept & (gaps == 0), used & (gaps > 0), kept & ~used, dropped, no_covariate)
+    return kept, used if weights is None else used & (weights > 0), Counts(*map(total, tallied))
+
+
+def _build(frame: pd.DataFrame, terms: list[Term], rhs: Covariates, options: Options) -> Dataset:
+    names = [term.name for term in terms]
+    check_names(names)
+    if len(frame) == 0:
+        raise ValueError(f"The data have no rows, so {listing(names)} are empty.")
+    flags, weights = binary_flags(options.binary, names), read_weights(options.freq_weights, frame)
+    terms, columns = _train(terms, frame, weights, read_indicator)
+    factors, covariates = _train(rhs.factors, frame, weights, tidy)
+    values, gaps = gather(columns, names, options.missing)
+    labels = [read.labels for read in columns]
+    del columns
+    holes = {
+        t.name: lacking([v], len(frame)).sum() for t, v in zip(factors, covariates, strict=True)
+    }
+    if options.missing == "raise" and any(holes.values()):
+        _refuse_gaps({name: count for name, count in holes.items() if count})
+    no_covariate = lacking(covariates, len(frame))
+    kept, used, counts = sort_rows(gaps, len(names), no_covariate, weights, options.missing)
+    if (strays := strangers(covariates, used) & kept).any():  # as good as lacking the covariate
+        kept, used, counts = sort_rows(
+            gaps, len(names), no_covariate | strays, weights, options.missing
+        )
+    if used.sum() < 3 and counts.complete + counts.incomplete < 3:
+        holes |= dict(zip(names, np.isnan(values).sum(axis=0), strict=True))
+        _refuse_no_rows(holes, len(frame), counts)
+
+    variables, everything = [], bool(used.all())
+    for name, cells, label, flag in zip(names, values.T, labels, flags, strict=True):
+        variables.append(classify(name, Column(cells if everything else cells[used], label), flag))
+        _code_in_place(variables[-1], Column(cells, label), kept)
+    rhs = replace(rhs, factors=tuple(factors)).learn(covariates, used)
+    design = Design(tuple(terms), tuple(variables), rhs)
+    values = _reorder(values[: kept.sum()], design.inner)
+    row_weights = np.broadcast_to(1.0, len(values)) if weights is None else weights[kept]
+    rows = Rows(values, rhs.matrix(covariates, kept), row_weights)
+    index = frame.index if kept.all() else frame.index[kept]
+    sample = reduce_rows(rows, design.n_continuous)
+    return Dataset(design, counts, "rows", sample, rows, index, kept, frame)
+
+
+def _train(
+    terms: Iterable[Term], frame: pd.DataFrame, weights: Array | None, read: Any
+) -> tuple[list[Term], list[Any]]:
+    trained, values = [], []
+    for term in terms:
+        term, value = term.train(frame, weights)
+        trained.append(term)
+        values.append(read(value, term.name))
+    return trained, values
+
+
+def _refuse_no_rows(holes: dict[str, Any], n: int, counts: Counts) -> None:
+    worst = max(holes, key=holes.__getitem__)
+    if holes[worst] == n:
+        raise ValueError(f"{worst!r} is empty: it has no observed value. Leave it out.")
+    remedy = "A factor model needs at least 3."
+    if counts.dropped_for_gaps or counts.dropped_for_covariates:
+        remedy = (
+            f"{worst!r} is missing in {counted(holes[worst], 'row')}: leave it out or, if it is an "
+            'indicator, use missing="fiml".'
+        )
+    raise ValueError(f"Too few rows: {counts.complete + counts.incomplete} can be used. {remedy}")
+
+
+def _code_in_place(variable: Variable, read: Column, kept: Array) -> None:
+    """Overwrite the start of a column with its kept cells, coded."""
+    if not kept.all():
+        read.values[: kept.sum()] = encode(variable, read._replace(values=read.values[kept]))
+    elif read.labels is not None or variable.levels not in (None, (0, 1)):
+        read.values[:] = encode(variable, read)
+
+
+def _reorder(values: Array, order: Array) -> Array:
+    """Permute columns in place, since a second copy of a large table may not fit."""
+    current = list(range(len(order)))
+    for target, wanted in enumerate(order):
+        source = current.index(wanted)
+        if source != target:
+            values[:, target], values[:, source] = values[:, source], values[:, target].copy()
+            current[target], current[source] = wanted, current[target]
+    return values

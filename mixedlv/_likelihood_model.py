@@ -1,0 +1,153 @@
+"""The part of a model that statsmodels defines: functions of ``params``, names and sizes."""
+
+from types import SimpleNamespace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import GenericLikelihoodModel
+
+from ._core.arrays import Array
+from ._core.distribution import map_rows, predict_from_rest
+from ._core.likelihood import row_loglikes, row_scores
+from ._inference.problem import Problem
+from ._results.rows import variable_table
+
+
+class LikelihoodModel(GenericLikelihoodModel):
+    """statsmodels' members, each made right for this model or refused with a reason."""
+
+    _problem: Problem
+    k_constant = 0
+
+    def loglike(self, params: Any) -> float:
+        """Return the log-likelihood at any ``params``, whether or not they meet the constraints."""
+        return self._problem.loglike(self._problem.read_vector(params))
+
+    def nloglike(self, params: Any) -> float:
+        """Return ``-loglike(params)``."""
+        return -self.loglike(params)
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Return each row's term of `loglike`, with its frequency weight applied."""
+        rows = self._problem.data.need_rows("loglikeobs")
+        return map_rows(row_loglikes, self._problem.read_params(params), rows) * rows.weights
+
+    def score(self, params: Any) -> Array:
+        """Return the gradient of `loglike`. Equal communalities keep it from 0 at the estimate."""
+        return self._problem.score(self._problem.read_vector(params))
+
+    def score_obs(self, params: Any) -> Array:
+        """Return each row's term of `score`, with its frequency weight applied."""
+        problem = self._problem
+        scores = map_rows(
+            lambda at, block: problem.gradient_vector(at, row_scores(at, block)),
+            problem.read_params(params),
+            rows := problem.data.need_rows("score_obs"),
+            self.nparams,
+        )
+        return scores * rows.weights[:, None]
+
+    def hessian(self, params: Any) -> Array:
+        """Return the second derivatives of `loglike`.
+
+        They ignore the constraints, so their inverse is no covariance: use ``cov_params()``.
+        """
+        return self._problem.hessian(self._problem.read_vector(params))
+
+    def information(self, params: Any) -> Array:
+        """Return ``-hessian(params)``."""
+        return -self.hessian(params)
+
+    def predict(self, params: Any, data: Any = None, exog: Any = None) -> pd.DataFrame:
+        """Return what `MixedFactorResults.predict` would, at any ``params``."""
+        problem = self._problem
+        return variable_table(predict_from_rest, problem, problem.read_params(params), data, exog)
+
+    def initialize(self) -> None:
+        """Do nothing: a model is complete once it is constructed."""
+
+    def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available; use `hessian`."""
+        raise NotImplementedError("This model has no single linear predictor. Use hessian.")
+
+    def expandparams(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: parameters cannot be fixed."""
+        raise NotImplementedError(
+            "Parameters cannot be fixed, so params is always the full vector."
+        )
+
+    reduceparams = expandparams
+
+    @property
+    def n_factors(self) -> int:
+        """The number of factors."""
+        return self._problem.n_factors
+
+    @property
+    def communalities(self) -> str:
+        """Either "equal" or "free"."""
+        return self._problem.communalities
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, if the model was built from one."""
+        return self._problem.data.design.formula
+
+    @property
+    def endog_names(self) -> list[str]:
+        """The indicators' names, in the order written."""
+        return self._problem.data.design.names
+
+    @property
+    def binary(self) -> list[str]:
+        """The names of the binary indicators."""
+        design = self._problem.data.design
+        return design.inner_names[design.n_continuous :]
+
+    @property
+    def param_names(self) -> list[str]:
+        """The names of ``params``."""
+        return list(self._problem.param_names)
+
+    exog_names = param_names  # as in every GenericLikelihoodModel
+
+    @property
+    def nparams(self) -> int:
+        """The length of ``params``."""
+        return len(self._problem.param_names)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows with something observed, counting frequency weights."""
+        return self._problem.data.nobs
+
+    @property
+    def df_model(self) -> int:
+        """The number of free parameters."""
+        return self._problem.shape.n_free
+
+    @property
+    def df_resid(self) -> int:
+        """``nobs - df_model``."""
+        return self.nobs - self.df_model
+
+    @property
+    def endog(self) -> Array | None:
+        """A copy of the coded indicators, with NaN in the gaps; None if there are no rows."""
+        data = self._problem.data
+        return None if data.rows is None else data.rows.values[:, data.design.written]
+
+    @property
+    def exog(self) -> Array | None:
+        """A copy of the covariates' design matrix, intercept first; None if there are none."""
+        rows = self._problem.data.rows
+        return None if rows is None or rows.exog.shape[1] == 1 else np.array(rows.exog)
+
+    @property
+    def data(self) -> SimpleNamespace:
+        """The names, where statsmodels' tools look for them."""
+        names = dict.fromkeys(("xnames", "param_names", "cov_names"), self.param_names)
+        return SimpleNamespace(
+            ynames=self.endog_names, row_labels=self._problem.data.index, **names
+        )
