@@ -7,6 +7,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil.tz import tzoffset
 from numpy.testing import assert_allclose
 from scipy.special import logit
 from statsmodels.tools.sm_exceptions import ValueWarning
@@ -112,7 +113,7 @@ def test_a_failed_save_leaves_the_old_file_whole(fitted, tmp_path, monkeypatch):
 
 
 def test_times_whose_zone_or_frequency_has_no_name():
-    index = pd.date_range("2020", periods=3, freq=pd.DateOffset(months=1), tz="dateutil/Asia/Tokyo")
+    index = pd.date_range("2020", periods=3, freq=pd.DateOffset(months=1), tz=tzoffset(None, 32400))
     with pytest.warns(ValueWarning, match="saved as UTC"):
         assert (plain.decode(plain.encode(index)) == index).all()
 
