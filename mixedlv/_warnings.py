@@ -1,8 +1,8 @@
 """The package's warnings."""
 
+import os
 import sys
 import warnings
-from pathlib import Path
 from types import FrameType
 
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, PerfectSeparationWarning
@@ -22,7 +22,7 @@ class LocalMaximumWarning(ConvergenceWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the first line outside this package."""
-    package, depth = str(Path(__file__).parent), 1
+    package, depth = os.path.dirname(__file__) + os.sep, 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, depth = frame.f_back, depth + 1
