@@ -9,9 +9,6 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
-_VECDOT = getattr(np, "vecdot", None)  # from NumPy 2 on; it conjugates, so only for real arrays
-
-
 def flip(matrices: Array) -> Array:
     """Transpose each matrix of a stack."""
     return matrices.swapaxes(-1, -2)
@@ -19,8 +16,8 @@ def flip(matrices: Array) -> Array:
 
 def rowdot(left: Array, right: Array) -> Array:
     """Take dot products along the last axis, without conjugating."""
-    if _VECDOT is not None and left.size < 512 and left.dtype.kind == "f":
-        return _VECDOT(left, right)
+    if left.size < 512 and left.dtype.kind == "f":  # vecdot conjugates
+        return np.vecdot(left, right)
     return np.einsum("...i,...i->...", left, right)
 
 
