@@ -124,7 +124,8 @@ def convert(
     cells: dict[str, pd.Series], decimal: str | None, delimiter: str | None, na: Iterable[str]
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Return typed columns, and the trouble with any that is left as text for being ambiguous."""
-    columns = [_Column(name, values, _gap_words(na)) for name, values in cells.items()]
+    gaps = _gap_words(na)
+    columns = [_Column(name, values, gaps) for name, values in cells.items()]
     in_file = set().union(*(column.marks for column in columns))
     typed, problems = {}, {}
     for column in columns:

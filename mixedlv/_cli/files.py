@@ -65,9 +65,8 @@ def _spss(path: Path) -> tuple[pd.DataFrame, dict]:
 
 
 def _stata(path: Path) -> tuple[pd.DataFrame, dict]:
-    frame = pd.read_stata(path, convert_categoricals=False)
-    with pd.read_stata(path, iterator=True) as reader:
-        sets = reader.value_labels()
+    with pd.read_stata(path, convert_categoricals=False, iterator=True) as reader:
+        frame, sets = reader.read(), reader.value_labels()
         # pandas has no public way to ask which set of labels belongs to which column.
         owners = getattr(reader, "_lbllist", frame.columns)
     return frame, {name: sets[key] for name, key in zip(frame, owners, strict=True) if key in sets}

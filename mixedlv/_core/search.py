@@ -150,7 +150,7 @@ class _Search:
         """Return the moves from a peak; where all would cost too much, the most promising."""
         objective, keep = self.objective, self.afford(0.006, 8, 64)
         home = home_of(objective, peak.theta)
-        moves = neighbours(objective, peak.theta)
+        moves = neighbours(objective, peak.theta, home)
         if len(moves) <= keep:
             return moves
 

@@ -57,9 +57,8 @@ def home_of(objective: Objective, theta: Array) -> Array:
     return loadings @ principal_axes(loadings)
 
 
-def neighbours(objective: Objective, theta: Array) -> Array:
-    """Return points near a maximum, each with one row of `home_of` changed."""
-    loadings = home_of(objective, theta)
+def neighbours(objective: Objective, theta: Array, loadings: Array) -> Array:
+    """Return points near a maximum, each with one row of its `home_of` loadings changed."""
     p, k = loadings.shape
     if not objective.shape.equal:
         return objective.start(_handovers(loadings))

@@ -142,8 +142,7 @@ def _named(data: Any, what: str, terms: tuple[Term, ...], one_row: bool = False)
     if frame.shape[1] != len(terms) or any(term.code for term in terms):
         raise ValueError(
             f"{what} must be a DataFrame with the columns {listing(dict.fromkeys(names))}; an "
-            "array "
-            "is read only if it has just those, in that order, and the model transforms none."
+            "array is read only if it has just those, in that order, and the model transforms none."
         )
     return frame.set_axis(names, axis=1)
 

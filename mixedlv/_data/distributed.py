@@ -76,16 +76,17 @@ def _map_reduce(function: Callable, merge: Callable, partitions: list, *argument
 
 
 class _Partition(NamedTuple):
-    """The rows that count, their terms as read, their weights, and the tally."""
+    """A table, the positions of its rows that count, their terms and weights, and the tally."""
 
     frame: pd.DataFrame
+    positions: Array
     columns: list[Column]
     weights: Array
     counts: Counts
 
 
 def _read(part: Any, terms: Any, options: Options) -> _Partition:
-    frame, values = as_frame(part, "data"), []
+    frame, columns = as_frame(part, "data"), []
     for term in terms:
         trained, value = term.train(frame, None)
         if trained.states or not trained.row_wise:
@@ -93,13 +94,13 @@ def _read(part: Any, terms: Any, options: Options) -> _Partition:
                 f"{term.name!r} depends on all the rows at once, and a Dask DataFrame is read a "
                 "partition at a time. Compute that column first; the units do not matter."
             )
-        values.append(value)
-    names, weights = [term.name for term in terms], read_weights(options.freq_weights, frame)
-    columns = list(map(read_indicator, values, names))
-    cells, gaps = gather(columns, names, options.missing)
+        columns.append(read_indicator(value, term.name))
+    weights = read_weights(options.freq_weights, frame)
+    cells, gaps = gather(columns, [term.name for term in terms], options.missing)
     _, used, counts = sort_rows(gaps, len(terms), gaps < 0, weights, options.missing)
     return _Partition(
-        frame[used],
+        frame,
+        np.flatnonzero(used),
         [Column(x[used], read.labels) for x, read in zip(cells.T, columns, strict=True)],
         np.ones(used.sum()) if weights is None else weights[used],
         counts,
@@ -108,11 +109,12 @@ def _read(part: Any, terms: Any, options: Options) -> _Partition:
 
 def _examples(part: Any, terms: list[Term], options: Options) -> list[pd.DataFrame]:
     """Return, for each term, inputs that give a few distinct values, indexed by those values."""
-    frame, columns, _, _ = _read(part, terms, options)
+    frame, positions, columns, _, _ = _read(part, terms, options)
     found = []
     for term, (values, labels) in zip(terms, columns, strict=True):
         some = few_values(values)[: FEW_VALUES + 1]
-        inputs = frame[list(term.columns)].iloc[[np.argmax(values == value) for value in some]]
+        rows = positions[[np.argmax(values == value) for value in some]]
+        inputs = frame.iloc[rows][list(term.columns)]
         found.append(inputs.set_axis([str(labels[int(v)] if labels else v) for v in some]))
     return found
 
@@ -126,7 +128,7 @@ def _merge_examples(parts: list[list[pd.DataFrame]]) -> list[pd.DataFrame]:
 
 
 def _moments(part: Any, design: Design, options: Options) -> _Reduction:
-    _, columns, weights, counts = _read(part, design.terms, options)
+    _, _, columns, weights, counts = _read(part, design.terms, options)
     values = np.column_stack([encode(design.variables[j], columns[j]) for j in design.inner])
     observed, px = ~np.isnan(values), design.n_continuous
     holed = [n for n, ok in zip(design.inner_names, observed.all(axis=0), strict=True) if not ok]

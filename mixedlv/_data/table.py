@@ -81,7 +81,6 @@ def aligned(given: Any, index: pd.Index, what: str) -> Any:
     if not (given.index.is_unique and index.is_unique and index.isin(given.index).all()):
         raise ValueError(
             f"The index of {what} does not match the rows of the data one to one. Give both "
-            "the same index, "
-            f"or pass {what} as a plain array in the rows' order."
+            f"the same index, or pass {what} as a plain array in the rows' order."
         )
     return given.loc[index]

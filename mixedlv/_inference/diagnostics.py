@@ -145,12 +145,13 @@ def _empty_cells(problem: Problem, estimate: Estimate) -> list[Alert]:
 
 
 def _other_failure(problem: Problem, estimate: Estimate) -> Alert:
-    if quantities.communalities(estimate.params).max() < 1e-3:
+    largest = quantities.communalities(estimate.params).max()
+    if largest < 1e-3:
         text = "The variables are independent: the loadings are 0, and no factor can be found."
         return Alert("convergence", text)
     if len(estimate.flat) == 0:
         text = "The fit did not converge: the log-likelihood was still rising. Raise maxiter."
-        if quantities.communalities(estimate.params).max() < 0.9:
+        if largest < 0.9:
             return Alert("convergence", text)
         movement = quantities.row_norms(estimate.params)
     else:

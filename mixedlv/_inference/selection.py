@@ -149,8 +149,7 @@ class FactorSelection(Outcome):
         if self.n_factors == len(self.best.loadings) - 1 > 1:
             notes.append(
                 "That is the saturated model, which simplifies nothing. The variables' "
-                "communalities "
-                'may differ widely: try communalities="free".'
+                'communalities may differ widely: try communalities="free".'
             )
         for k, results in self._results.items():
             notes += [f"With {counted(k, 'factor')}: {a.text}" for a in results._fit.alerts]
