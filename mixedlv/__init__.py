@@ -1,8 +1,8 @@
 """Factor analysis of mixed continuous and binary variables, in the style of statsmodels."""
 
 from . import datasets
-from ._model import MixedFactor, QuantifiedFactor
-from ._results import MixedFactorResults
+from ._models.factor import MixedFactor, QuantifiedFactor
+from ._results.fitted import MixedFactorResults
 from ._version import __version__
 from ._warnings import HeywoodWarning, LocalMaximumWarning, SeparationWarning
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from .._common.messages import listing
 from .._data.coding import Column, read_column
-from .._data.messages import listing
 
 IDENTIFIER = "an identifier"
 _ID_WORDS = {"id", "identifier", "seqn", "rownames", "rowid", "uuid", "mrn"}

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from .._common.messages import counted, listing
 from .._core.arrays import Array
 from .._core.likelihood import Likelihood
 from .._core.parameters import Shape, max_factors
 from .._core.partition import MAX_ENUMERATED, MAX_ON_LATTICE, plan, within_reach
 from .._core.sample import Moments, Rows, Sample, pairwise_correlations
 from .design import Design
-from .messages import counted, listing
 
 MAX_SECONDS = 900.0  # estimated, for a fit with covariates or gaps
 MAX_PARAMETERS = 5000  # the information matrix and its copies then stay under 2 GB

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from .._common.messages import counted, listing
 from .._core.arrays import Array
-from .messages import counted, listing
 
 FEW_VALUES = 5
 _DATES = (dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64, pd.Period)

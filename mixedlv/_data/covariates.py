@@ -10,6 +10,7 @@ from pandas.api import types
 from patsy.builtins import C
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from .._common.messages import listing
 from .._core.arrays import Array
 from .._warnings import warn
 from .coding import (
@@ -21,7 +22,6 @@ from .coding import (
     refuse_infinite,
     tidiest,
 )
-from .messages import listing
 from .terms import Term, Value
 
 MAX_COLUMNS = 200

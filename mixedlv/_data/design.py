@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from patsy.contrasts import code_contrast_matrix
 
+from .._common.messages import listing
 from .._core.arrays import Array
 from .._core.sample import Rows
 from .coding import Column, Variable, encode, read_column, refuse_infinite
 from .covariates import Covariates, lacking
-from .messages import listing
 from .table import aligned, as_frame, has_names
 from .terms import Term, Value
 

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._common.messages import listing
 from .._core.arrays import Array, distinct_rows, members
 from .._core.sample import Moments, Rows, Sample, moments_of
 from .coding import FEW_VALUES, Column, classify, encode, few_values
 from .covariates import Covariates
 from .dataset import Counts, Dataset
 from .design import Design, read_indicator
-from .messages import listing
 from .table import as_frame
 from .terms import Term
 from .training import (

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._common.messages import listing, whole_number
 from .._core.arrays import Array
 from .._core.sample import Moments, Sample
 from .coding import Variable
 from .covariates import Covariates
 from .dataset import Counts, Dataset
 from .design import Design
-from .messages import listing, whole_number
 from .terms import Term
 from .training import binary_flags, check_names
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .messages import suggestion
+from .._common.messages import suggestion
 
 
 def is_dask(data: Any) -> bool:

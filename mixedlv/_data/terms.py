@@ -17,11 +17,11 @@ import pandas as pd
 from pandas.api import types
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from .._common.messages import counted, listing, suggestion
 from .._core.arrays import Array
 from .._warnings import warn
 from .coding import as_number, distinct_cells
 from .expression import SUPPLIED, Binder, as_count, compile_counting, is_elementwise, text_uses
-from .messages import counted, listing, suggestion
 from .table import column
 
 _MAX_EXPANDED = 50_000_000

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._common.messages import counted, listing, suggestion
 from .._core.arrays import Array, chunks
 from .._core.sample import Rows, reduce_rows
 from .coding import Column, Variable, classify, encode, read_column, refuse_infinite
@@ -16,7 +17,6 @@ from .covariates import Covariates, lacking, strangers, tidy
 from .dataset import Counts, Dataset
 from .design import Design, join_exog, read_indicator
 from .formula import split_formula
-from .messages import counted, listing, suggestion
 from .table import as_frame, has_names, per_row
 from .terms import Term
 

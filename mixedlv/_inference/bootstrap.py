@@ -9,16 +9,16 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .._common.messages import level, one_of
 from .._core import quantities
 from .._core.arrays import Array
 from .._core.parameters import Parameters
-from .._core.search import follow
-from .._data.messages import level, one_of
+from .._core.search.explore import follow
 from .._report.formats import Block
 from .._report.summary import Summary, in_units, interval_header, whole
+from .._results.outcome import Outcome
 from .._warnings import warn
 from .fit import Fit, Settings, fit_problem, fit_with
-from .outcome import Outcome
 from .problem import Problem
 from .resampling import Drawer, case_drawer, lean, model_drawer, replicate, with_rows
 from .runtime import Runtime

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._common.messages import counted, listing, one_of
 from .._core.arrays import Array
 from .._core.distribution import in_blocks
 from .._core.likelihood import row_scores
 from .._core.parameters import Parameters
-from .._core.refine import Estimate
 from .._core.sample import Rows
+from .._core.search.refine import Estimate
 from .._data.dataset import Dataset
-from .._data.messages import counted, listing, one_of
 
 
 @dataclass(frozen=True)

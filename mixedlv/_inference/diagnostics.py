@@ -6,13 +6,13 @@ import numpy as np
 from scipy.optimize import linprog
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
+from .._common.messages import counted, listing
 from .._core import quantities
 from .._core.arrays import Array
 from .._core.distribution import implied_moments
-from .._core.refine import HEYWOOD, Estimate
 from .._core.sample import Rows
-from .._core.search import CONFIRMED, Found
-from .._data.messages import counted, listing
+from .._core.search.explore import CONFIRMED, Found
+from .._core.search.refine import HEYWOOD, Estimate
 from .._warnings import HeywoodWarning, LocalMaximumWarning, SeparationWarning, warn
 from .covariance import Covariance
 from .problem import Problem

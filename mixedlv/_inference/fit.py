@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._common.messages import whole_number
 from .._core import quantities
 from .._core.arrays import Array
-from .._core.climb import climb
 from .._core.distribution import implied_moments
 from .._core.parameters import Parameters
-from .._core.refine import Estimate, refine
 from .._core.sample import column_moments, pairwise_correlations
-from .._core.search import Effort, Found, climb_from, multistart, search
-from .._data.messages import whole_number
+from .._core.search.climb import climb
+from .._core.search.explore import Effort, Found, climb_from, multistart, search
+from .._core.search.refine import Estimate, refine
 from .covariance import Covariance
 from .diagnostics import Alert, diagnose, doubt_covariance
 from .problem import Problem

@@ -8,8 +8,8 @@ import patsy
 from scipy import stats
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
+from .._common.messages import listing
 from .._core.arrays import Array
-from .._data.messages import listing
 from .fit import Fit, standard_errors
 
 

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import HypothesisTestWarning
 
+from .._common.messages import level, listing
 from .._core.arrays import Array
 from .._core.partition import MAX_ENUMERATED
 from .._core.sample import Moments, pairwise_correlations
-from .._data.messages import level, listing
 from .._warnings import warn
 from .fit import Fit, Settings, fit_problem
 from .runtime import Runtime

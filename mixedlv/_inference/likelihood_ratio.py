@@ -9,19 +9,19 @@ import numpy as np
 from scipy import stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, HypothesisTestWarning
 
+from .._common.messages import listing
 from .._core.sample import Moments, Rows, column_moments, pairwise_correlations
-from .._data.messages import listing
 from .._report.formats import Block
 from .._report.summary import Summary, fixed, p_phrase, p_value, whole
+from .._results.outcome import Outcome
 from .._warnings import warn
 from .fit import Fit, Settings, fit_above, fit_problem
-from .outcome import Outcome
 from .problem import Problem
 from .resampling import Drawer, lean, model_drawer, replicate, with_rows
 from .runtime import Runtime
 
 if TYPE_CHECKING:
-    from .._results import MixedFactorResults
+    from .._results.fitted import MixedFactorResults
 
 
 def _order(full: Problem, restricted: Problem) -> list[int]:

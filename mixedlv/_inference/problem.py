@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._common.messages import listing
 from .._core.arrays import Array
 from .._core.likelihood import Likelihood
-from .._core.objective import Objective
 from .._core.parameters import Parameters, Shape
 from .._core.sample import Sample
+from .._core.search.objective import Objective
 from .._data.checks import check_cost, check_dependence, check_shape
 from .._data.dataset import Dataset
-from .._data.messages import listing
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
+from .._common.messages import level
 from .._core.distribution import map_rows
 from .._core.likelihood import row_loglikes
 from .._core.threshold import thresholded
-from .._data.messages import level
 from .._report.formats import Block
 from .._report.summary import Summary, fixed, p_phrase, p_value, whole
+from .._results.outcome import Outcome
 from .covariance import scores_along
 from .fit import Fit, Settings, fit_problem
-from .outcome import Outcome
 from .runtime import blas_threads
 
 if TYPE_CHECKING:
-    from .._results import MixedFactorResults
+    from .._results.fitted import MixedFactorResults
 
 
 def _vuong(mixed: Fit, gaussian: Fit) -> tuple[float, float, float]:

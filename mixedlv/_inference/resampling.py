@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._common.messages import whole_number
 from .._core.arrays import Array
 from .._core.distribution import draw
 from .._core.sample import Rows, column_moments, reduce_rows
 from .._data.dataset import Counts, Dataset
-from .._data.messages import whole_number
 from .fit import Fit
 from .problem import Problem
 from .runtime import Runtime, blas_threads

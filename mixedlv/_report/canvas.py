@@ -3,7 +3,7 @@
 from types import ModuleType
 from typing import Any
 
-from .._extras import need
+from .._common.extras import need
 from .formats import visible
 
 # Okabe and Ito's colours, which people with colour-vision deficiencies can tell apart. Each is

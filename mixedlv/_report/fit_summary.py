@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .._common.messages import counted, listing
 from .._core import quantities
-from .._data.messages import counted, listing
 from .._inference.fit import Fit
 from .formats import Block, Figure
 from .summary import Summary, estimates_block, fixed, whole
 
 if TYPE_CHECKING:
-    from .._results import MixedFactorResults
+    from .._results.fitted import MixedFactorResults
 
 
 def arrange(loadings: pd.DataFrame, sort: bool, threshold: Any) -> pd.DataFrame:

@@ -6,14 +6,14 @@ import io
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from .._data.messages import counted
+from .._common.messages import counted
 from .._version import __version__
 from . import biplot, fit_summary, formats, plots
 from .canvas import matplotlib
 from .formats import escape_html
 
 if TYPE_CHECKING:
-    from .._results import MixedFactorResults
+    from .._results.fitted import MixedFactorResults
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;

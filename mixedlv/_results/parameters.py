@@ -9,12 +9,12 @@ from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
+from .._common.messages import level
 from .._core.arrays import Array
-from .._data.messages import level
 from .._inference import hypotheses
 from .._inference.covariance import Covariance, outer_product_root
 from .._inference.fit import Fit, standard_errors
-from .._inference.outcome import ReadOnly
+from .outcome import ReadOnly
 
 
 def _z_only(flag: bool | None, name: str) -> None:

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._common.messages import level, one_of
 from .._core.arrays import Array
-from .._data.messages import level, one_of
-from .._inference.outcome import Outcome
 from .._inference.rotation import METHODS, Criterion, Rotation
 from .._report import fit_summary
 from .._report.formats import Block
 from .._report.summary import Summary, estimates_block, fixed, whole
-from .pictures import LoadingViews
+from .outcome import Outcome
 from .rows import score_tables
+from .views import LoadingViews
 
 if TYPE_CHECKING:
     from . import MixedFactorResults

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
+from .._common.messages import counted, whole_number
 from .._core import distribution
 from .._core.arrays import Array
 from .._core.likelihood import row_loglikes
 from .._core.parameters import Parameters
 from .._core.sample import Rows
 from .._data.design import CODED
-from .._data.messages import counted, whole_number
 from .._inference.fit import Fit
 from .._inference.problem import Problem
 from .._inference.runtime import blas_threads

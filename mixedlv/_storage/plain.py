@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from .._files import replacing
+from .._common.writing import replacing
 from .._warnings import warn
 
 _TEXTUAL: dict[str, tuple[type, Any]] = {  # subclasses come before their bases

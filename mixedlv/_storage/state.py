@@ -11,8 +11,8 @@ from types import ModuleType
 from typing import Any
 
 from .._core.parameters import Parameters
-from .._core.refine import Estimate
 from .._core.sample import Rows, Sample
+from .._core.search.refine import Estimate
 from .._data.coding import Variable
 from .._data.covariates import Covariates
 from .._data.dataset import Counts, Dataset

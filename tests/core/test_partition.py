@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import gammaln, logsumexp
 
-from mixedlv._core import lattice
-from mixedlv._core.partition import draw_states, log_partition
+from mixedlv._core.partition import draw_states, lattice, log_partition
 
 from ..support import state_probabilities
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
+from ..parameters import Parameters, identify
+from ..quantities import communalities
 from .climb import climb
+from .explore import Effort
 from .objective import Objective
-from .parameters import Parameters, identify
-from .quantities import communalities
-from .search import Effort
 
 HEYWOOD = 0.995  # a free communality above this is a boundary solution
 _STEP = 2e-5

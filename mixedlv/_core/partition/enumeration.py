@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .arrays import Array, chunks, flip, rowdot
+from ..arrays import Array, chunks, flip, rowdot
 
 Sums = tuple[Array, Array, Array]
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .._data.messages import counted, listing
+from .._common.messages import counted, listing
 from .cells import convert, is_number
 
 Grid = list[tuple[int, list[Any]]]  # each row with its line number

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, chunks, flip, rowdot
+from ..arrays import Array, chunks, flip, rowdot
 from .enumeration import Sums
 
 _CACHE = 2**17  # elements that one pass keeps in the processor's cache

@@ -18,10 +18,10 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.special import logit
 
-from .arrays import Array, chunks, flip, rowdot
-from .likelihood import Likelihood
-from .parameters import Parameters, Shape
-from .sample import Moments, Rows, Sample, column_moments, pairwise_correlations
+from ..arrays import Array, chunks, flip, rowdot
+from ..likelihood import Likelihood
+from ..parameters import Parameters, Shape
+from ..sample import Moments, Rows, Sample, column_moments, pairwise_correlations
 
 _CEILING_CONTINUOUS, _CEILING_BINARY = 1000.0, 100.0
 

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .._common.messages import counted, listing, one_of, whole_number
 from .._core.parameters import max_factors
-from .._data.messages import counted, listing, one_of, whole_number
+from .._inference.covariance import Covariance
+from .._inference.fit import Fit, Settings, fit_above, fit_problem
+from .._inference.problem import Problem
 from .._report import plots
 from .._report.formats import Block
 from .._report.summary import Summary, fixed, whole
 from .._warnings import warn
-from .covariance import Covariance
-from .fit import Fit, Settings, fit_above, fit_problem
 from .outcome import Outcome
-from .problem import Problem
 
 if TYPE_CHECKING:
-    from .._results import MixedFactorResults
+    from . import MixedFactorResults
 
 
 def _all_within_reach(problem: Problem, notes: list[str]) -> Iterator[Problem]:

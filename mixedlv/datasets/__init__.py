@@ -1,7 +1,7 @@
 """Example data. The ``README.md`` beside the tables gives each one's source, credit and terms."""
 
-from ._data.examples import load_hiv_protease, load_lsat7, load_nhefs, load_pbc
-from ._data.synthetic import make_dichotomized_gaussian
+from ._examples import load_hiv_protease, load_lsat7, load_nhefs, load_pbc
+from ._synthetic import make_dichotomized_gaussian
 
 __all__ = [
     "load_hiv_protease",

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, matvec, rowdot
+from ..arrays import Array, matvec, rowdot
 from .objective import Objective
 
 _MEMORY = 24

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._files import replacing
-from .messages import listing
+from .._common.messages import listing
+from .._common.writing import replacing
 
 HIV_URL = "https://hivdb.stanford.edu/download/GenoPhenoDatasets/PI_DataSet.Full.txt"
 _HIV_FILE = "PI_DataSet.Full.txt"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .messages import whole_number
+from .._common.messages import whole_number
 
 _MAX_TRIES = 100_000
 

@@ -5,19 +5,19 @@ from typing import Any, ClassVar, TypeVar
 
 from patsy import EvalEnvironment
 
-from ._data import distributed, moments, training
-from ._data.dataset import Dataset
-from ._data.messages import one_of, whole_number
-from ._data.table import is_dask
-from ._data.training import Options
-from ._inference.covariance import Covariance
-from ._inference.fit import Settings, fit_problem
-from ._inference.problem import Problem
-from ._inference.runtime import Runtime, blas_threads
-from ._inference.selection import FactorSelection
-from ._likelihood_model import LikelihoodModel
-from ._results import MixedFactorResults
-from ._storage.state import problem_from_state, to_state
+from .._common.messages import one_of, whole_number
+from .._data import distributed, moments, training
+from .._data.dataset import Dataset
+from .._data.table import is_dask
+from .._data.training import Options
+from .._inference.covariance import Covariance
+from .._inference.fit import Settings, fit_problem
+from .._inference.problem import Problem
+from .._inference.runtime import Runtime, blas_threads
+from .._results.fitted import MixedFactorResults
+from .._results.selection import FactorSelection
+from .._storage.state import problem_from_state, to_state
+from .likelihood import LikelihoodModel
 
 Model = TypeVar("Model", bound="FactorModel")
 

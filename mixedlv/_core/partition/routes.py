@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from ..arrays import Array, chunks, members
 from . import enumeration
-from .arrays import Array, chunks, members
 from .lattice import EXACT, ROUGH, draw_logits, lattice
 
 MAX_ENUMERATED = 30

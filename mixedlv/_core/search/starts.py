@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .arrays import Array, rowdot
+from ..arrays import Array, rowdot
+from ..parameters import principal_axes
 from .objective import Objective
-from .parameters import principal_axes
 
 
 def principal_start(objective: Objective) -> Array:

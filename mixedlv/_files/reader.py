@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._data.messages import listing
-from .._extras import need
+from .._common.extras import need
+from .._common.messages import listing
 from .cells import mask_gaps
 from .grid import Grid, Layout, Table, read_grid
 

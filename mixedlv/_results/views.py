@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._common.messages import level, listing
 from .._core.quantities import row_norms
-from .._data.messages import level, listing
 from .._data.table import per_row
 from .._inference.fit import Fit
 from .._report import biplot, plots

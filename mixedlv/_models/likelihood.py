@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
-from ._core.arrays import Array
-from ._core.distribution import map_rows, predict_from_rest
-from ._core.likelihood import row_loglikes, row_scores
-from ._inference.problem import Problem
-from ._results.rows import variable_table
+from .._core.arrays import Array
+from .._core.distribution import map_rows, predict_from_rest
+from .._core.likelihood import row_loglikes, row_scores
+from .._inference.problem import Problem
+from .._results.rows import variable_table
 
 
 class LikelihoodModel(GenericLikelihoodModel):

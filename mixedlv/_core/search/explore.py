@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Array, chunks, rowdot
+from ..arrays import Array, chunks, rowdot
+from ..partition.enumeration import states
+from ..sample import Moments, Sample
 from .climb import Climbs, climb
-from .enumeration import states
 from .objective import Objective
-from .sample import Moments, Sample
 from .starts import fresh_starts, home_of, neighbours, principal_start, random_starts
 
 CONFIRMED = 3  # starts that must reach the best value for it to be trusted

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mixedlv import datasets
-from mixedlv._data import examples
+from mixedlv.datasets import _examples as examples
 
 HEADER = ["PtID", "Method", "Subtype", *examples._DRUGS, *examples._POSITIONS]
 ROWS = [

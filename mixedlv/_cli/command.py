@@ -1,0 +1,167 @@
+"""The ``mixedlv`` command: read a table, call the library, print."""
+
+import io
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import datasets
+from .._common.writing import check_target, replacing
+from .._data.table import column
+from .._files.grid import Layout, Table, clean_text
+from .._files.reader import read_file
+from .._models.factor import MixedFactor
+from .._report.canvas import matplotlib
+from .._report.formats import escape_csv, visible
+from .._results.fitted import MixedFactorResults
+from .arguments import parser
+from .columns import IDENTIFIER, named_as_identifier, reasons_to_leave_out
+
+_OTHER_FORMATS = {".pdf", ".docx", ".png", ".xlsx", ".xls", ".dta", ".sav", ".tsv", ".json"}
+_PATIENCE, _ALL_UP_TO = 3, 12  # --factors auto tries every number for up to 12 variables
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = _show_warning
+            _run(parser().parse_args(argv))
+            sys.stdout.flush()
+    except BrokenPipeError:  # as from `mixedlv ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError, ImportError) as error:
+        of_a_file = (
+            isinstance(error, OSError) and error.filename and f"{error.filename}: {error.strerror}."
+        )
+        _tell("error", of_a_file or error)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _tell(kind: str, message: object) -> None:
+    print(f"mixedlv: {kind}: {visible(' '.join(str(message).split()))}", file=sys.stderr)
+
+
+def _show_warning(message: Any, *origin: Any, **more: Any) -> None:
+    _tell("warning", message)
+
+
+def _run(options: Namespace) -> None:
+    _check_outputs(options)
+    if options.dataset:
+        table = Table(getattr(datasets, f"load_{options.dataset}")(), {}, [], {})
+    else:
+        table = read_file(
+            options.file, Layout(*(getattr(options, name) for name in Layout._fields))
+        )
+    model, left_out = _model(table, options)
+    for note in table.notes:
+        _tell("note", note)
+    if left_out:
+        lines = (f"  {visible(name)}: {visible(reason)}\n" for name, reason in left_out.items())
+        print("Columns left out:\n" + "".join(lines), flush=True)
+    printed = []
+    if options.factors == "auto":
+        selection = model.select_n_factors(
+            patience=_PATIENCE if len(model.endog_names) > _ALL_UP_TO else None
+        )
+        results = selection.best
+        printed.append(str(selection))
+    else:
+        results = model.fit()
+    summary = results.summary()
+    for name in filter(table.labels.__contains__, model.endog_names):
+        meanings = ", ".join(f"{code:g} = {label}" for code, label in table.labels[name].items())
+        summary.add_extra_txt([f"The codes of {name} are labelled {meanings}."])
+    printed.append(str(summary))
+    if options.compare:
+        printed.append(str(results.compare_quantification()))
+    if options.scores:
+        _write_scores(results, table.frame, options.scores)
+    if options.report:
+        results.report(options.report)
+    print(*printed, sep="\n\n")
+
+
+def _check_outputs(options: Namespace) -> None:
+    """Fail before the fit, not after it."""
+    taken = [options.file] if options.file else []
+    for path, suffix in ((options.report, ".html"), (options.scores, ".csv")):
+        if path is None:
+            continue
+        if check_target(path).suffix.lower() in _OTHER_FORMATS:
+            raise ValueError(
+                f"{path} would be written as {suffix[1:].upper()}. End its name in {suffix}."
+            )
+        if any(path.resolve() == other.resolve() for other in taken):
+            raise ValueError(
+                f"{path} is given twice and would be overwritten. Choose another name."
+            )
+        taken.append(path)
+    if options.report:
+        matplotlib("figure")
+
+
+def _model(table: Table, options: Namespace) -> tuple[MixedFactor, dict[str, str]]:
+    """Build the model; also return the columns that it left out unasked, with the reasons."""
+    frame, left_out = table.frame, {}
+    choices = {
+        "n_factors": 1 if options.factors == "auto" else options.factors,
+        "communalities": options.communalities,
+        "missing": options.missing,
+    }
+    if options.formula is not None:
+        _refuse_problems(table, [name for name in table.problems if name in options.formula])
+        return MixedFactor.from_formula(options.formula, frame, eval_env=-1, **choices), {}
+    if any("," in name and name not in frame for name in options.columns or options.exclude):
+        raise ValueError("Separate the columns' names with spaces, not commas.")
+    names = [column(frame, clean_text(name)).name for name in options.columns or options.exclude]
+    if not options.columns:
+        frame = frame.drop(columns=names)
+        _refuse_problems(table, [name for name in frame if not named_as_identifier(name)])
+        left_out = reasons_to_leave_out(frame)
+        for name in (name for name in frame if len(table.labels.get(name, ())) > 2):
+            left_out[name] = "labelled categories; name it in --columns to use its codes as numbers"
+        names = [name for name in frame if name not in left_out]
+        if len(names) < 2:
+            reasons = "".join(f" {name!r} is {why}." for name, why in list(left_out.items())[:6])
+            raise ValueError(
+                f"Fewer than two columns are usable.{reasons} Name them with --columns."
+            )
+    _refuse_problems(table, names)
+    try:
+        return MixedFactor(frame[names], **choices), left_out
+    except ValueError as error:
+        hint = " Use --exclude or --columns for that." if "Leave" in str(error) else ""
+        raise ValueError(f"{error}{'' if options.columns else hint}") from None
+
+
+def _refuse_problems(table: Table, names: list[str]) -> None:
+    for name in names:
+        if name in table.problems:
+            raise ValueError(table.problems[name])
+
+
+def _write_scores(results: MixedFactorResults, frame: pd.DataFrame, path: Path) -> None:
+    """Write one line for each row of the table, with its number and identifiers."""
+    scores = results.factor_scores().join(results.factor_scores_bse().add_suffix("_se"))
+    keys = [name for name, reason in reasons_to_leave_out(frame).items() if reason == IDENTIFIER]
+    labels = frame[keys].convert_dtypes().astype(object)
+    labels = labels.map(lambda cell: escape_csv(cell) if isinstance(cell, str) else cell)
+    table = pd.concat([labels.rename(columns=escape_csv), scores.reindex(frame.index)], axis=1)
+    with replacing(path) as stream:
+        text = table.set_axis(frame.index + 1).to_csv(index_label="row", lineterminator="\n")
+        stream.write(text.encode())

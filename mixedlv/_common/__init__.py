@@ -1,0 +1,1 @@
+"""Small things that every part may use: wording, optional imports and safe writing."""

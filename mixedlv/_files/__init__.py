@@ -1,0 +1,1 @@
+"""CSV, Excel, Stata and SPSS files as DataFrames. It knows no model."""

@@ -1,0 +1,1 @@
+"""The statsmodels faces: build a model, then fit it."""

@@ -1,0 +1,300 @@
+"""The results object."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from patsy import EvalEnvironment
+
+from .._common.messages import level
+from .._common.writing import replacing
+from .._inference import indices
+from .._inference.bootstrap import BootstrapResults
+from .._inference.fit import Fit, Settings
+from .._inference.likelihood_ratio import EqualCommunalitiesTest, compare
+from .._inference.quantification import QuantificationComparison
+from .._inference.runtime import Runtime
+from .._report import page, plots
+from .._report.fit_summary import summarise
+from .._report.summary import Summary
+from .._storage.plain import read_archive, write_archive
+from .._storage.state import fit_from_state, to_state
+from .estimates import EstimateTables
+from .parameters import ParameterResults
+from .rotated import RotatedResults
+from .rows import RowOutput
+from .views import LoadingViews
+
+if TYPE_CHECKING:
+    from .._models.factor import FactorModel
+
+
+class MixedFactorResults(EstimateTables, RowOutput, LoadingViews, ParameterResults):
+    """A fitted `MixedFactor` or `QuantifiedFactor`, as returned by ``fit``.
+
+    It is read-only, and each table is a fresh pandas object that lists the variables in the order
+    written. The loadings are in identified form: their columns are orthogonal, in falling order of
+    size, each with a positive sum.
+
+    Attributes
+    ----------
+    model : MixedFactor or QuantifiedFactor
+    """
+
+    model: "FactorModel"
+
+    def __init__(self, model: "FactorModel", fit: Fit) -> None:
+        self.__dict__.update(model=model, _fit=fit)
+
+    @classmethod
+    def _wrap(cls, fit: Fit) -> "MixedFactorResults":
+        from .._models.factor import model_of
+
+        return cls(model_of(fit.problem), fit)
+
+    def __repr__(self) -> str:
+        problem = self._fit.problem
+        return (
+            f"<MixedFactorResults: {type(self.model).__name__}, n_factors={problem.n_factors}, "
+            f"nobs={self.nobs}, llf={self.llf:.3f}, converged={self.converged}>"
+        )
+
+    def summary(
+        self,
+        *,
+        alpha: float = 0.05,
+        title: str | None = None,
+        sort: bool = False,
+        threshold: float | None = None,
+    ) -> Summary:
+        """Return the estimates as tables, with notes on the data and on anything doubtful.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the intervals' coverage.
+        title : str, optional
+        sort : bool
+            Group the loadings by each variable's main factor, largest first.
+        threshold : float, optional
+            Leave out loadings smaller than this in size.
+        """
+        return summarise(self, title, level(alpha), sort, threshold)
+
+    def compare_quantification(
+        self, alpha: float = 0.05, *, n_jobs: int | None = 1, progress: bool | None = None
+    ) -> QuantificationComparison:
+        """Test this model against treating the 0/1 variables as Gaussian.
+
+        Parameters
+        ----------
+        alpha : float
+            The level at which one model is preferred.
+        n_jobs, progress
+            As in `MixedFactor.fit`.
+        """
+        return QuantificationComparison(self, alpha, Settings(runtime=Runtime(n_jobs, progress)))
+
+    def fit_indices(self, alpha: float = 0.1, *, progress: bool | None = None) -> pd.Series:
+        """Measure the fit against the saturated model, which has p - 1 factors.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage of RMSEA's interval, which is 90% by convention.
+        progress : bool, optional
+            As in `MixedFactor.fit`.
+
+        Returns
+        -------
+        Series
+            The likelihood-ratio ``chi2`` with its ``df`` and ``pvalue``; ``rmsea``,
+            ``rmsea_lower`` and ``rmsea_upper``; ``cfi``, ``tli`` and ``srmr``; and ``null_chi2``
+            and ``null_df`` for independent variables. What cannot be had is NaN, with the reason
+            in a warning and in ``attrs["notes"]``.
+        """
+        return indices.fit_indices(self._fit, alpha, Runtime(progress=progress))
+
+    def compare_lr_test(
+        self,
+        restricted: "MixedFactorResults",
+        *,
+        nrep: int | None = None,
+        seed: Any = 0,
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+    ) -> tuple[float, float, int]:
+        """Test a smaller model, nested in this one and fitted to the same data.
+
+        Parameters
+        ----------
+        restricted : MixedFactorResults
+        nrep : int, optional
+            Take the p-value from this many parametric-bootstrap draws. Do so when the numbers of
+            factors differ: that test is not regular, and without ``nrep`` it warns.
+        seed, n_jobs, progress
+            As in `bootstrap`.
+
+        Returns
+        -------
+        statistic, pvalue : float
+        df : int
+        """
+        if not isinstance(restricted, MixedFactorResults):
+            raise ValueError(
+                f"restricted must be the results of fit(), not {type(restricted).__name__}."
+            )
+        return compare(self._fit, restricted._fit, nrep, seed, Runtime(n_jobs, progress))
+
+    def test_equal_communalities(
+        self, *, n_jobs: int | None = 1, progress: bool | None = None
+    ) -> EqualCommunalitiesTest:
+        """Test equal communalities against free ones, fitting whichever model this is not.
+
+        Parameters
+        ----------
+        n_jobs, progress
+            As in `MixedFactor.fit`.
+        """
+        return EqualCommunalitiesTest(self, Settings(runtime=Runtime(n_jobs, progress)))
+
+    def bootstrap(
+        self,
+        nrep: int = 200,
+        method: str = "cases",
+        *,
+        seed: Any = 0,
+        search: str = "local",
+        n_jobs: int | None = 1,
+        progress: bool | None = None,
+    ) -> BootstrapResults:
+        """Refit the model to resampled data.
+
+        Parameters
+        ----------
+        nrep : int
+            The number of draws. Percentile intervals want 1,000 or more.
+        method : {"cases", "parametric"}
+            Resample the rows (whole clusters, with ``cov_type="cluster"``), or simulate them from
+            the fit with the data's covariates and gaps.
+        seed : int
+        search : {"local", "global"}
+            Climb from the estimate and try reflecting each row, or run the whole default search.
+        n_jobs, progress
+            As in `MixedFactor.fit`.
+        """
+        return BootstrapResults(self._fit, nrep, method, search, seed, Runtime(n_jobs, progress))
+
+    def rotate(
+        self,
+        method: str = "varimax",
+        *,
+        kaiser: bool = False,
+        gamma: float | None = None,
+        power: float | None = None,
+    ) -> RotatedResults:
+        """Rotate the factors towards simple structure. These results do not change.
+
+        Parameters
+        ----------
+        method : {"varimax", "quartimax", "oblimin", "promax"}
+            The first two keep the factors uncorrelated.
+        kaiser : bool
+            Give all rows one length while choosing the rotation. Equal communalities already do;
+            with free ones it keeps the longest rows from deciding alone.
+        gamma : float, optional
+            Oblimin's parameter; the default, 0, is quartimin.
+        power : float, optional
+            Promax's power; the default is 4.
+        """
+        return RotatedResults(self, method, kaiser, gamma, power)
+
+    def _axis_titles(self) -> pd.Series:
+        return self.contribution_ratios.index + self.contribution_ratios.map(" ({:.1%})".format)
+
+    def plot_correlations(self, *, ax: Any = None) -> Any:
+        """Plot each pair's observed correlation against the implied one.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        binary = self._fit.problem.data.design.is_binary
+        return plots.correlations(self.observed_corr, self.implied_corr, binary, self.corr_r2, ax)
+
+    def plot_contributions(self, *, alpha: float = 0.05, ax: Any = None) -> Any:
+        """Plot the contribution ratios with their confidence intervals, and their running total.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the intervals' coverage.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plots.contributions(
+            self.contribution_ratios, self.contribution_ratios_bse, level(alpha), ax
+        )
+
+    def report(self, path: Any, *, title: str | None = None, color: Any = None) -> None:
+        """Write one self-contained HTML page with the tables, plots, comparison and warnings.
+
+        Parameters
+        ----------
+        path : path
+            An existing file is replaced only once the new one is complete.
+        title : str, optional
+        color : str, Series or array_like, optional
+            As in `plot_biplot`.
+        """
+        with replacing(path) as stream:
+            stream.write(page.render(self, title, color).encode())
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Write the results to a file that every later release can open.
+
+        Parameters
+        ----------
+        fname : path or binary file
+        remove_data : bool
+            Leave the rows out of the file. This object keeps them.
+        """
+        fit = self._fit.without_data() if remove_data else self._fit
+        write_archive(to_state(fit.problem, fit), fname)
+
+    @classmethod
+    def load(cls, fname: Any) -> "MixedFactorResults":
+        """Read results written by `save`.
+
+        The file holds the formula, which is code: open only files that you trust. A function in
+        the formula that cannot be imported, such as a lambda, is taken from the caller's scope.
+
+        Parameters
+        ----------
+        fname : path or binary file
+        """
+        return cls._wrap(fit_from_state(read_archive(fname), EvalEnvironment.capture(1).namespace))
+
+    def remove_data(self) -> None:
+        """Drop the training data from these results, in place.
+
+        Estimates, Wald tests, ``summary()`` and everything on new rows keep working.
+        """
+        self.__dict__.update(vars(self._wrap(self._fit.without_data())))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_state(self._fit.problem, self._fit)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(vars(self._wrap(fit_from_state(state, {}))))
+
+    def __deepcopy__(self, memo: Any = None) -> "MixedFactorResults":
+        return type(self)(self.model, self._fit)  # nothing in either can change
+
+    __copy__ = __deepcopy__
