@@ -1,8 +1,7 @@
 """Factor analysis of mixed continuous and binary variables, in the style of statsmodels."""
 
-from . import datasets
-from ._models.factor import MixedFactor, QuantifiedFactor
-from ._results.fitted import MixedFactorResults
+from . import _pickles, datasets
+from ._models.factor import MixedFactor, MixedFactorResults, QuantifiedFactor
 from ._version import __version__
 from ._warnings import HeywoodWarning, LocalMaximumWarning, SeparationWarning
 
@@ -17,6 +16,4 @@ __all__ = [
     "datasets",
 ]
 
-# Pickles name a class by its module, and only this one is promised to stay.
-for _public in (MixedFactor, QuantifiedFactor, MixedFactorResults):
-    _public.__module__ = __name__
+_pickles.keep_old_ones_loading()

@@ -86,3 +86,11 @@ def questionnaire(nobs, q, k, seed, px=0):
 
 def with_gaps(frame, share, seed):
     return frame.mask(np.random.default_rng(seed).random(frame.shape) < share)
+
+
+def align(loadings, target):
+    """Reorder and flip columns to lie nearest to ``target``, by trying every order."""
+    loadings, target = np.asarray(loadings), np.asarray(target)
+    orders = (loadings[:, order] for order in itertools.permutations(range(target.shape[1])))
+    flipped = (each * np.sign((each * target).sum(axis=0)) for each in orders)
+    return min(flipped, key=lambda each: ((each - target) ** 2).sum())

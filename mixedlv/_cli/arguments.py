@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import NoReturn
 
+from .._inference.problem import STRUCTURES
 from .._version import __version__
 
 
@@ -48,7 +49,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="K|auto",
         help="auto chooses by BIC (default: 1)",
     )
-    add("--communalities", choices=["equal", "free"], default="equal", help="(default: equal)")
+    add("--communalities", choices=list(STRUCTURES), default="equal", help="(default: equal)")
     add("--missing", choices=["fiml", "drop", "raise"], default="fiml", help="(default: fiml)")
 
     add = top.add_argument_group("output").add_argument

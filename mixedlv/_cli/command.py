@@ -16,10 +16,9 @@ from .._common.writing import check_target, replacing
 from .._data.table import column
 from .._files.grid import Layout, Table, clean_text
 from .._files.reader import read_file
-from .._models.factor import MixedFactor
+from .._models.factor import MixedFactor, MixedFactorResults
 from .._report.canvas import matplotlib
 from .._report.formats import escape_csv, visible
-from .._results.fitted import MixedFactorResults
 from .arguments import parser
 from .columns import IDENTIFIER, named_as_identifier, reasons_to_leave_out
 

@@ -1,10 +1,11 @@
 """Small array helpers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
 Array = NDArray[Any]
 
@@ -56,3 +57,35 @@ def members(labels: Array) -> list[Array]:
         return []
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+class Blocks:
+    """A block-diagonal matrix to use with ``@``. The identity returns its operand, at no cost."""
+
+    __array_ufunc__ = None  # so that NumPy leaves ``array @ blocks`` to this class
+
+    def __init__(self, matrix: Array | None) -> None:
+        self.matrix = matrix
+
+    @classmethod
+    def of(cls, blocks: Iterable[Array]) -> "Blocks":
+        blocks = list(blocks)
+        trivial = all(block.size == 1 and block.item() == 1 for block in blocks)
+        return cls(None if trivial else block_diag(*blocks))
+
+    @property
+    def T(self) -> "Blocks":
+        return self if self.matrix is None else Blocks(self.matrix.T)
+
+    def __matmul__(self, right: Array) -> Array:
+        return right if self.matrix is None else self.matrix @ right
+
+    def __rmatmul__(self, left: Array) -> Array:
+        return left if self.matrix is None else left @ self.matrix
+
+    def mix(self, values: Array) -> Array:
+        """Return ``values @ self``, where a NaN spoils only what depends on it."""
+        if self.matrix is None:
+            return values
+        spoiled = np.isnan(values) @ np.abs(self.matrix) > 0
+        return np.where(spoiled, np.nan, np.nan_to_num(values) @ self.matrix)

@@ -5,11 +5,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .arrays import Array, chunks, distinct_rows
-from .likelihood import Conditioner
+from .kinds import Kinds
 from .parameters import Parameters
 from .partition import draw_states, log_partition
-from .quantities import raw_loadings
+from .posterior import Conditioner
+from .quantities import in_own_units
 from .sample import Moments, Rows
+
+RowFunction = Callable[[Kinds, Parameters, Rows], Array]
 
 
 def in_blocks(rows: Rows, width: int) -> Iterator[tuple[slice, Rows]]:
@@ -18,19 +21,21 @@ def in_blocks(rows: Rows, width: int) -> Iterator[tuple[slice, Rows]]:
 
 
 def map_rows(
-    function: Callable[[Parameters, Rows], Array], params: Parameters, rows: Rows, *shape: int
+    function: RowFunction, kinds: Kinds, params: Parameters, rows: Rows, *shape: int
 ) -> Array:
     """Apply a row-wise function, whose result has ``shape`` for each row, a block at a time."""
     result = np.empty((len(rows), *shape))
     for part, block in in_blocks(rows, params.loadings.size + params.coefficients.size):
-        result[part] = function(params, block)
+        result[part] = function(kinds, params, block)
     return result
 
 
-def implied_moments(params: Parameters, strata: Array, weights: Array) -> tuple[Array, Array]:
+def implied_moments(
+    kinds: Kinds, params: Parameters, strata: Array, weights: Array
+) -> tuple[Array, Array]:
     """Return the variables' mean and covariance, over covariate rows with these weights."""
-    px, r = len(params.log_unique), strata.shape[1]
-    w, g = np.split(raw_loadings(params), [px])
+    px, r = kinds.px, strata.shape[1]
+    w, g = np.split(in_own_units(params), [px])
     weights = weights / weights.sum()
     bias = strata @ params.coefficients[px:].T
     sums = log_partition(bias[None], g[None], weights, pairs=True)
@@ -46,41 +51,41 @@ def implied_moments(params: Parameters, strata: Array, weights: Array) -> tuple[
     return linear @ inputs.mean, covariance
 
 
-def factor_moments(params: Parameters, rows: Rows) -> tuple[Array, Array]:
+def factor_moments(kinds: Kinds, params: Parameters, rows: Rows) -> tuple[Array, Array]:
     """Return each row's ``E[z]`` (n, k), with the offset mu_z, and ``Cov(z)`` (n, k, k)."""
-    px = len(params.log_unique)
-    given = Conditioner(rows, px)
+    px = kinds.px
+    given = Conditioner(rows, kinds)
     posterior = given.posterior(params.take(None))
     mean = posterior.mean[0] - params.loadings[px:].sum(axis=0) / 2
     return mean, given.factor_covariance(posterior)[0]
 
 
-def fill_gaps(params: Parameters, rows: Rows) -> Array:
+def fill_gaps(kinds: Kinds, params: Parameters, rows: Rows) -> Array:
     """Return the values with each gap's conditional mean, given the row's observed cells."""
-    px = len(params.log_unique)
-    posterior = Conditioner(rows, px).posterior(params.take(None))
+    px = kinds.px
+    posterior = Conditioner(rows, kinds).posterior(params.take(None))
     continuous = rows.exog @ params.coefficients[:px].T
-    continuous += posterior.mean[0] @ raw_loadings(params)[:px].T
-    expected = np.hstack([continuous, posterior.binary.reshape(rows.values[:, px:].shape)])
+    continuous += posterior.mean[0] @ in_own_units(params)[:px].T
+    expected = np.hstack([continuous, posterior.discrete.reshape(rows.values[:, px:].shape)])
     return np.where(np.isnan(rows.values), expected, rows.values)
 
 
-def predict_from_rest(params: Parameters, rows: Rows) -> Array:
+def predict_from_rest(kinds: Kinds, params: Parameters, rows: Rows) -> Array:
     """Return each variable's conditional mean given the row's other observed variables."""
-    predicted = fill_gaps(params, rows)
+    predicted = fill_gaps(kinds, params, rows)
     for j in range(rows.values.shape[1]):
         have = np.flatnonzero(~np.isnan(rows.values[:, j]))
         if len(have):
             hidden = rows.take(have)
             hidden.values[:, j] = np.nan
-            predicted[have, j] = fill_gaps(params, hidden)[:, j]
+            predicted[have, j] = fill_gaps(kinds, params, hidden)[:, j]
     return predicted
 
 
-def draw(params: Parameters, exog: Array, rng: np.random.Generator) -> Array:
+def draw(kinds: Kinds, params: Parameters, exog: Array, rng: np.random.Generator) -> Array:
     """Draw one row of values for each row of covariates: y, then z given y, then x given z."""
-    px = len(params.log_unique)
-    w, g = np.split(raw_loadings(params), [px])
+    px = kinds.px
+    w, g = np.split(in_own_units(params), [px])
     first, stratum = distinct_rows(exog[:, 1:])
     y = draw_states(exog[first] @ params.coefficients[px:].T, stratum, g, rng)
     z = y @ g + rng.standard_normal((len(exog), g.shape[1]))

@@ -1,153 +1,26 @@
 """The log-likelihood and its analytic gradient, for rows with any gaps (Arai 2025).
 
-Here z is the factor vector less its constant offset mu_z. With ``u = (x - mu) / sqrt(psi)``,
-
-    p(x, y, z) = N(z) N(u - Az) exp(y'(b + Gz)) / (Z(b, G) prod sqrt(psi)).
-
-Given a row's observed cells, z is Gaussian with precision ``K = I + A'A`` over the observed rows
-of A; each missing binary variable makes it a mixture, whose sum is another partition function.
-The gradient is the posterior mean of the gradient of the line above (Fisher's identity).
+The gradient is the posterior mean of the gradient of ``log p(x, y, z)`` (Fisher's identity); see
+`posterior` for the notation.
 """
-
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, distinct_rows, flip, matvec, members, rowdot
+from .arrays import Array, distinct_rows, flip, matvec, rowdot
+from .kinds import Kinds
 from .parameters import Parameters
 from .partition import log_partition, plan
+from .posterior import Conditioner, Posterior
 from .sample import Rows, Sample
-
-
-class _Gaps(NamedTuple):
-    """The rows (g,) that lack the same number u of binary variables, and which ones (g, u)."""
-
-    rows: Array
-    columns: Array
-
-
-class _Mixture(NamedTuple):
-    """What missing binaries add to Cov(z) (B, g, k, k), and their Cov(y, z) (B, g, u, k)."""
-
-    factors: Array
-    cross: Array
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """Each row's distribution of z and of its missing binaries.
-
-    Attributes
-    ----------
-    log_weight : (B, n) array
-        The log-likelihood before ``log Z`` is taken off.
-    mean : (B, n, k) array
-    covariance : (B, patterns, k, k) array
-        ``K^-1`` for each pattern of continuous gaps.
-    scaled, residual : (B, n, px) arrays
-        u and ``u - A E[z]``, zero in the gaps.
-    binary : (B, n, q) or (n, q) array
-        y, with its conditional mean in the gaps.
-    """
-
-    log_weight: Array
-    mean: Array
-    covariance: Array
-    scaled: Array
-    residual: Array
-    binary: Array
-    mixtures: list[_Mixture]
-
-
-class Conditioner:
-    """Conditions the model on each of some rows, whose first ``px`` variables are continuous."""
-
-    def __init__(self, rows: Rows, px: int) -> None:
-        self.rows, self.px = rows, px
-        observed = ~np.isnan(rows.values)
-        self.x = np.where(observed[:, :px], rows.values[:, :px], 0.0)
-        self.y = np.where(observed[:, px:], rows.values[:, px:], 0.0)
-        self.mask = observed[:, :px].astype(float)
-        self._all_x = bool(observed[:, :px].all())
-        first, self.pattern = distinct_rows(observed[:, :px])
-        self.pattern_masks = self.mask[first]
-        absent = ~observed[:, px:]
-        self.gaps = [
-            _Gaps(group, np.nonzero(absent[group])[1].reshape(len(group), -1))
-            for group in members(absent.sum(axis=1))
-            if absent[group[0]].any()
-        ]
-
-    def posterior(self, params: Parameters, rough: bool = False) -> Posterior:
-        """Condition on every row, for a batch of parameters."""
-        px, (size, _, k) = self.px, params.loadings.shape
-        a, g = params.loadings[:, :px], params.loadings[:, px:]
-        bias = self.rows.exog @ flip(params.coefficients[:, px:])
-        scaled = self.x - self.rows.exog @ flip(params.coefficients[:, :px])
-        scaled = self._masked(scaled * np.exp(-params.log_unique / 2)[:, None, :])
-        root = self._covariance_root(a)
-        pull = self.y @ g
-        # Two triangular factors in turn stay accurate near a Heywood case; K^-1 itself does not.
-        if root.shape[1] == 1:
-            mean = (scaled @ a + pull) @ root[:, 0] @ flip(root[:, 0])
-        else:
-            each = root[:, self.pattern]
-            mean = np.einsum("bnij,bni->bnj", each, scaled @ a + pull)
-            mean = np.einsum("bnij,bnj->bni", each, mean)
-        residual = self._masked(scaled - mean @ flip(a))
-        constant = np.log(np.einsum("...ii->...i", root)).sum(axis=-1)
-        constant -= (params.log_unique + np.log(2 * np.pi)) @ self.pattern_masks.T / 2
-        log_weight = constant[:, self.pattern] + rowdot(bias, self.y)
-        log_weight += rowdot(pull - mean / 2, mean) - rowdot(residual, residual) / 2
-
-        binary = np.repeat(self.y[None], size, axis=0) if self.gaps else self.y
-        mixtures = []
-        for rows, columns in self.gaps:
-            own_root, own_g = root[:, self.pattern[rows]], g[:, columns]
-            tilt = bias[:, rows[:, None], columns] + matvec(own_g, mean[:, rows])
-            slopes, u = own_g @ own_root, columns.shape[1]
-            sums = log_partition(tilt.reshape(-1, 1, u), slopes.reshape(-1, u, k), rough=rough)
-            chance = sums.mean.reshape(tilt.shape)
-            shift = matvec(flip(slopes), chance)
-            cross = sums.second.reshape(slopes.shape) - chance[..., None] * shift[..., None, :]
-            cross = cross @ flip(own_root)
-            mixtures.append(_Mixture(own_root @ (flip(slopes) @ cross), cross))
-            log_weight[:, rows] += sums.log_z.reshape(size, -1)
-            mean[:, rows] += matvec(own_root, shift)
-            binary[:, rows[:, None], columns] = chance
-        if self.gaps:
-            residual = self._masked(scaled - mean @ flip(a))
-        return Posterior(log_weight, mean, root @ flip(root), scaled, residual, binary, mixtures)
-
-    def factor_covariance(self, posterior: Posterior) -> Array:
-        """Return each row's Cov(z), (B, n, k, k)."""
-        covariance = posterior.covariance[:, self.pattern]
-        for gaps, mixture in zip(self.gaps, posterior.mixtures, strict=True):
-            covariance[:, gaps.rows] += mixture.factors
-        return covariance
-
-    def _masked(self, continuous: Array) -> Array:
-        return continuous if self._all_x else continuous * self.mask
-
-    def _covariance_root(self, a: Array) -> Array:
-        """Return triangular F with ``FF' = K^-1`` for each pattern: (B, patterns, k, k)."""
-        size, px, k = a.shape
-        if self._all_x:
-            gram = (flip(a) @ a)[:, None]
-        else:
-            outer = (a[..., None] * a[..., None, :]).reshape(size, px, k * k)
-            gram = (self.pattern_masks @ outer).reshape(size, -1, k, k)
-        return flip(np.linalg.inv(np.linalg.cholesky(gram + np.eye(k))))
 
 
 class Likelihood:
     """The total log-likelihood of a sample."""
 
-    def __init__(self, sample: Sample, px: int) -> None:
-        self.sample, self.px = sample, px
-        self._given = given = Conditioner(sample.rows, px)
+    def __init__(self, sample: Sample, kinds: Kinds) -> None:
+        self.sample, self.kinds, self.px = sample, kinds, kinds.px
+        self._given = given = Conditioner(sample.rows, kinds)
         weights = sample.rows.weights
         self._weighted_mask = given.mask * weights[:, None]
         self._pattern_counts = given.pattern_masks.T * np.bincount(given.pattern, weights)
@@ -168,28 +41,38 @@ class Likelihood:
 
     def __call__(self, params: Parameters, rough: bool = False) -> tuple[Array, Parameters]:
         """Return the log-likelihood (B,) and its gradient for a batch of parameters."""
-        px, sample, (size, _, k) = self.px, self.sample, params.loadings.shape
-        weights, exog = sample.rows.weights, sample.rows.exog
-        a, g = params.loadings[:, :px], params.loadings[:, px:]
+        px, sample = self.px, self.sample
         post = self._given.posterior(params, rough)
         bias = sample.strata @ flip(params.coefficients[:, px:])
-        prior = log_partition(bias, g, sample.strata_weights, rough=rough)
-        value = post.log_weight @ weights - prior.log_z @ sample.strata_weights
+        prior = log_partition(bias, params.loadings[:, px:], sample.strata_weights, rough=rough)
+        value = post.log_weight @ sample.rows.weights - prior.log_z @ sample.strata_weights
+        d_mu, d_unique, d_a = self._continuous_gradient(params, post)
+        seen_bias, seen_g = self._discrete_totals(post)
+        d_bias = seen_bias - (flip(prior.mean) * sample.strata_weights) @ sample.strata
+        d_loadings = np.concatenate([d_a, seen_g - prior.second], axis=1)
+        return value, Parameters(np.concatenate([d_mu, d_bias], axis=1), d_unique, d_loadings)
 
-        residual, binary = flip(post.residual) * weights, flip(post.binary) * weights
-        d_mu = residual @ exog * np.exp(-params.log_unique / 2)[..., None]
-        d_bias = binary @ exog - (flip(prior.mean) * sample.strata_weights) @ sample.strata
+    def _continuous_gradient(self, params: Parameters, post: Posterior) -> Parameters:
+        rows, (size, _, k) = self.sample.rows, params.loadings.shape
+        residual = flip(post.residual) * rows.weights
+        d_mu = residual @ rows.exog * np.exp(-params.log_unique / 2)[..., None]
         d_unique = (rowdot(residual, flip(post.scaled)) - self._pattern_counts.sum(axis=1)) / 2
-        d_g = binary @ post.mean - prior.second
+        # The total Cov(z) of the rows that have each variable.
         spread = self._pattern_counts @ post.covariance.reshape(size, -1, k * k)
-        for gaps, scatter, mix in zip(self._given.gaps, self._scatter, post.mixtures, strict=True):
-            spread += self._weighted_mask[gaps.rows].T @ mix.factors.reshape(size, -1, k * k)
-            cells = mix.cross.reshape(size, -1, k).swapaxes(0, 1).reshape(-1, size * k)
-            d_g += (scatter @ cells).reshape(-1, size, k).swapaxes(0, 1)
-        d_a = residual @ post.mean - matvec(spread.reshape(size, px, k, k), a)
-        return value, Parameters(
-            np.concatenate([d_mu, d_bias], axis=1), d_unique, np.concatenate([d_a, d_g], axis=1)
-        )
+        for gaps, mixture in zip(self._given.gaps, post.mixtures, strict=True):
+            spread += self._weighted_mask[gaps.rows].T @ mixture.factors.reshape(size, -1, k * k)
+        shrinkage = matvec(spread.reshape(size, self.px, k, k), params.loadings[:, : self.px])
+        return Parameters(d_mu, d_unique, residual @ post.mean - shrinkage)
+
+    def _discrete_totals(self, post: Posterior) -> tuple[Array, Array]:
+        """Return the rows' totals of ``E[y]`` times the covariates, and of ``E[yz']``."""
+        rows, (size, _, k) = self.sample.rows, post.mean.shape
+        weighted = flip(post.discrete) * rows.weights
+        with_factors = weighted @ post.mean
+        for scatter, mixture in zip(self._scatter, post.mixtures, strict=True):
+            cells = mixture.cross.reshape(size, -1, k).swapaxes(0, 1).reshape(-1, size * k)
+            with_factors += (scatter @ cells).reshape(-1, size, k).swapaxes(0, 1)
+        return weighted @ rows.exog, with_factors
 
 
 def _prior(params: Parameters, rows: Rows) -> tuple[Array, Array, Array]:
@@ -199,10 +82,10 @@ def _prior(params: Parameters, rows: Rows) -> tuple[Array, Array, Array]:
     return rows.exog[first] @ params.coefficients[px:].T, params.loadings[px:], stratum
 
 
-def row_loglikes(params: Parameters, rows: Rows) -> Array:
+def row_loglikes(kinds: Kinds, params: Parameters, rows: Rows) -> Array:
     """Return each row's log-likelihood, unweighted: (n,)."""
     bias, g, stratum = _prior(params, rows)
-    post = Conditioner(rows, len(params.log_unique)).posterior(params.take(None))
+    post = Conditioner(rows, kinds).posterior(params.take(None))
     values = post.log_weight[0] - log_partition(bias[None], g[None]).log_z[0, stratum]
     return np.where(np.isnan(rows.values).all(axis=1), 0.0, values)
 
@@ -222,17 +105,17 @@ def continuous_scores(
     )
 
 
-def row_scores(params: Parameters, rows: Rows) -> Parameters:
+def row_scores(kinds: Kinds, params: Parameters, rows: Rows) -> Parameters:
     """Return the gradient of each row's log-likelihood, as a batch of n."""
-    given = Conditioner(rows, len(params.log_unique))
+    given = Conditioner(rows, kinds)
     post = given.posterior(params.take(None))
     mean, covariance = post.mean[0], given.factor_covariance(post)[0]
     continuous = continuous_scores(params, given, post.scaled[0], mean, covariance)
     bias, g, stratum = _prior(params, rows)
     prior = log_partition(bias[:, None], np.broadcast_to(g, (len(bias), *g.shape)))
-    binary = post.binary.reshape(given.y.shape)
-    d_bias = (binary - prior.mean[stratum, 0])[:, :, None] * rows.exog[:, None, :]
-    d_g = binary[:, :, None] * mean[:, None, :] - prior.second[stratum]
+    discrete = post.discrete.reshape(given.y.shape)
+    d_bias = (discrete - prior.mean[stratum, 0])[:, :, None] * rows.exog[:, None, :]
+    d_g = discrete[:, :, None] * mean[:, None, :] - prior.second[stratum]
     for gaps, mixture in zip(given.gaps, post.mixtures, strict=True):
         d_g[gaps.rows[:, None], gaps.columns] += mixture.cross[0]
     return Parameters(

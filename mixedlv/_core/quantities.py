@@ -8,55 +8,62 @@ from collections.abc import Callable
 import numpy as np
 
 from .arrays import Array
-from .parameters import Parameters, Shape
+from .kinds import Kinds
+from .parameters import Parameters
+from .shape import Shape
 
 Quantity = Callable[[Parameters], Array]
 
 
-def intercepts(params: Parameters) -> Array:
-    return params.coefficients[..., 0]
-
-
-def coefficients(params: Parameters) -> Array:
-    return params.coefficients
-
-
-def unique_variances(params: Parameters) -> Array:
-    return np.exp(params.log_unique)
-
-
-def loadings(params: Parameters) -> Array:
-    return params.loadings
-
-
-def raw_loadings(params: Parameters) -> Array:
-    """Return W stacked on G."""
+def in_own_units(params: Parameters) -> Array:
+    """Return the columns' loadings as W stacked on G."""
     px, raw = params.log_unique.shape[-1], params.loadings.copy()
     raw[..., :px, :] *= np.exp(params.log_unique / 2)[..., None]
     return raw
 
 
-def row_norms(params: Parameters) -> Array:
-    return np.sqrt((params.loadings**2).sum(axis=-1))
+class Quantities:
+    """What is reported of some variables. Each method is a `Quantity`."""
 
+    def __init__(self, kinds: Kinds) -> None:
+        self.kinds = kinds
 
-def communalities(params: Parameters) -> Array:
-    squares = (params.loadings**2).sum(axis=-1)
-    return squares / (1 + squares)
+    def intercepts(self, params: Parameters) -> Array:
+        return params.coefficients[..., 0]
 
+    def coefficients(self, params: Parameters) -> Array:
+        return params.coefficients[..., self.kinds.score_columns, :]
 
-def contribution_ratios(params: Parameters) -> Array:
-    """Return each factor's share of the squared loadings: in identified form, of M'M's trace."""
-    squares = (params.loadings**2).sum(axis=-2)
-    if squares.shape[-1] == 1:
-        return np.ones_like(squares)  # exactly, so that its standard error is exactly 0
-    return squares / squares.sum(axis=-1, keepdims=True)
+    def unique_variances(self, params: Parameters) -> Array:
+        return np.exp(params.log_unique)
 
+    def loadings(self, params: Parameters) -> Array:
+        return self.kinds.show @ params.loadings
 
-def cumulative_contribution(params: Parameters) -> Array:
-    totals = np.cumsum(contribution_ratios(params), axis=-1)
-    totals[..., -1] = 1.0
-    return totals
+    def raw_loadings(self, params: Parameters) -> Array:
+        return in_own_units(params)[..., self.kinds.score_columns, :]
+
+    def _squared_norms(self, params: Parameters) -> Array:
+        return self.kinds.by_variable(((self.kinds.lower @ params.loadings) ** 2).sum(axis=-1))
+
+    def norms(self, params: Parameters) -> Array:
+        return np.sqrt(self._squared_norms(params))
+
+    def communalities(self, params: Parameters) -> Array:
+        squares = self._squared_norms(params)
+        return squares / (1 + squares)
+
+    def contribution_ratios(self, params: Parameters) -> Array:
+        """Return each factor's share of the squared loadings."""
+        squares = (self.loadings(params) ** 2).sum(axis=-2)
+        if squares.shape[-1] == 1:
+            return np.ones_like(squares)  # exactly, so that its standard error is exactly 0
+        return squares / squares.sum(axis=-1, keepdims=True)
+
+    def cumulative_contribution(self, params: Parameters) -> Array:
+        totals = np.cumsum(self.contribution_ratios(params), axis=-1)
+        totals[..., -1] = 1.0
+        return totals
 
 
 def derivatives(quantity: Quantity, shape: Shape, params: Parameters, changes: Array) -> Array:

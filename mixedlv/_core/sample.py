@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 from scipy.linalg import helmert
 
-from .arrays import Array, chunks, distinct_rows, members
+from .arrays import Array, Blocks, chunks, distinct_rows, members
 
 _CHUNK = 2**17  # elements reduced at a time
 
@@ -29,6 +29,10 @@ class Rows:
 
     def take(self, rows: Array | slice) -> "Rows":
         return Rows(self.values[rows], self.exog[rows], self.weights[rows])
+
+    def mixed(self, combinations: Blocks) -> "Rows":
+        """Return the rows with combinations of each variable's columns in place of the columns."""
+        return Rows(combinations.mix(self.values), self.exog, self.weights)
 
     def counted(self) -> Array:
         """Flag the rows that count in a fit: some value observed, and a positive weight."""

@@ -13,8 +13,10 @@ from scipy.special import log_ndtr, ndtri
 from scipy.stats import qmc
 
 from .arrays import Array, chunks, flip, matvec, rowdot
-from .likelihood import Conditioner, continuous_scores
+from .kinds import Continuous, Kinds
+from .likelihood import continuous_scores
 from .parameters import Parameters
+from .posterior import Conditioner
 from .sample import Rows
 
 _TARGET_ERROR = 0.15  # in the total log-likelihood
@@ -119,10 +121,13 @@ class _Integrals:
             exponent += min(room, int(np.ceil(np.log2(error / _TARGET_ERROR))))
 
 
-def thresholded(params: Parameters, rows: Rows, px: int) -> Thresholded:
-    """Evaluate Gaussian ``params`` on rows whose variables from ``px`` on are binary."""
+def thresholded(kinds: Kinds, params: Parameters, rows: Rows) -> Thresholded:
+    """Evaluate Gaussian ``params`` on rows whose variables are of these kinds."""
+    px = kinds.px
     continuous = Parameters(*(part[:px] for part in params))
-    given = Conditioner(Rows(rows.values[:, :px], rows.exog, rows.weights), px)
+    given = Conditioner(
+        Rows(rows.values[:, :px], rows.exog, rows.weights), Kinds([Continuous()] * px)
+    )
     prior = given.posterior(continuous.take(None))
     centre, root = prior.mean[0], np.linalg.cholesky(prior.covariance[0])[given.pattern]
     sign = np.nan_to_num(2 * rows.values[:, px:] - 1)

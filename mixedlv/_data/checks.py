@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import connected_components
 from .._common.messages import counted, listing
 from .._core.arrays import Array
 from .._core.likelihood import Likelihood
-from .._core.parameters import Shape, max_factors
 from .._core.partition import MAX_ENUMERATED, MAX_ON_LATTICE, plan, within_reach
 from .._core.sample import Moments, Rows, Sample, pairwise_correlations
+from .._core.shape import Shape
 from .design import Design
 
 MAX_SECONDS = 900.0  # estimated, for a fit with covariates or gaps
@@ -20,14 +20,13 @@ _EXACT = 1e-11  # the share of variance left that counts as none
 
 def check_shape(shape: Shape, nobs: int) -> None:
     """Refuse a number of factors that is not identified, or is out of reach."""
-    p, q, k = shape.p, shape.q, shape.k
-    most = max_factors(p, shape.equal)
+    structure, p, q, k = shape.structure, len(shape.kinds), shape.kinds.q, shape.k
+    most = structure.max_factors
     if most == 0:
         raise ValueError('Free communalities need three variables. Use communalities="equal".')
     if k > most:
-        rule = "at most p - 1" if shape.equal else "(p - k)^2 >= p + k with free communalities"
         raise ValueError(
-            f"n_factors={k} is not identified for {p} variables ({rule}). Use "
+            f"n_factors={k} is not identified for {p} variables ({structure.rule}). Use "
             f"{'1' if most == 1 else f'1 to {most}'}."
         )
     if not within_reach(q, k):
@@ -43,7 +42,7 @@ def check_shape(shape: Shape, nobs: int) -> None:
             f"Too few rows: n_factors={k} needs at least {k + shape.r + 1}, and {nobs} can be "
             "used. Ask for fewer factors or covariates."
         )
-    if not shape.equal and nobs < p + shape.r:
+    if structure.can_run_off and nobs < p + shape.r:
         raise ValueError(
             f"Too few rows: free communalities for {p} variables need at least {p + shape.r}, and "
             f'{nobs} can be used. Use communalities="equal" or fewer variables.'
@@ -61,11 +60,11 @@ def check_cost(likelihood: Likelihood, shape: Shape) -> None:
     seconds, strata = likelihood.seconds(shape.k), len(sample.strata)
     evaluations = 1000 + 10 * shape.n_free
     # Whatever is within reach without covariates stays so with a two-level one, or a few gaps.
-    excess = seconds / max(MAX_SECONDS / evaluations, 2.5 * plan(shape.q, shape.k)[0])
+    excess = seconds / max(MAX_SECONDS / evaluations, 2.5 * plan(shape.kinds.q, shape.k)[0])
     if excess <= 1 or (shape.r == 1 and not np.isnan(sample.rows.values).any()):
         return
-    size = f"{counted(shape.q, 'binary variable')} and {counted(shape.k, 'factor')}"
-    for_strata = plan(shape.q, shape.k, strata)[0]
+    size = f"{counted(shape.kinds.q, 'binary variable')} and {counted(shape.k, 'factor')}"
+    for_strata = plan(shape.kinds.q, shape.k, strata)[0]
     if strata > 1 and for_strata > seconds / 2:
         raise ValueError(
             f"The covariates have {strata:,} distinct rows, and each needs its own sum over the "
@@ -93,7 +92,7 @@ def check_dependence(sample: Sample, design: Design) -> None:
     if covariates:
         _check_regressions(rows, design)
     _check_pairs(rows, design)
-    table, names = np.hstack([rows.exog[:, 1:], rows.values]), covariates + design.inner_names
+    table, names = np.hstack([rows.exog[:, 1:], rows.values]), covariates + design.axis.core_names
     complete = ~np.isnan(table).any(axis=1)
     if round(rows.weights[complete].sum()) <= len(names):  # then any columns are dependent
         return
@@ -108,7 +107,7 @@ def check_dependence(sample: Sample, design: Design) -> None:
 
 def _check_regressions(rows: Rows, design: Design) -> None:
     covariates = design.covariates.columns[1:]
-    for j, name in enumerate(design.inner_names):
+    for j, name in enumerate(design.axis.core_names):
         have = ~np.isnan(rows.values[:, j])
         table = np.column_stack([rows.exog[have, 1:], rows.values[have, j]])
         for found in _dependencies(table, rows.weights[have]):
@@ -118,7 +117,7 @@ def _check_regressions(rows: Rows, design: Design) -> None:
                     f"The effect of {involved} on {name!r} cannot be estimated: it is constant or "
                     f"collinear in the rows that have {name!r}. Merge levels, or leave one out."
                 )
-            verb = "determines" if j < design.n_continuous else "separates"
+            verb = "determines" if j < design.kinds.px else "separates"
             raise ValueError(
                 f"{name!r} is collinear with the covariates: {involved} {verb} it exactly. Leave "
                 "out a covariate or the indicator."
@@ -129,7 +128,7 @@ def _check_pairs(rows: Rows, design: Design) -> None:
     correlations, counts = pairwise_correlations(rows)
     n_blocks, block = connected_components(counts > 0.5, directed=False)
     if n_blocks > 1:
-        names = np.array(design.inner_names, object)
+        names = np.array(design.axis.core_names, object)
         raise ValueError(
             f"No row has both one of {listing(names[block == 0], 4)} and one of "
             f"{listing(names[block != 0], 4)}, so nothing relates the two sets. Fit them "
@@ -140,9 +139,9 @@ def _check_pairs(rows: Rows, design: Design) -> None:
     telling = (counts > 9.5) | (counts > np.maximum(own, own[:, None]) - 0.5)
     for i, j in np.argwhere(np.triu(telling & (np.abs(correlations) > 1 - _EXACT), 1)):
         kind = "duplicated or collinear: one is a linear function of the other"
-        if i >= design.n_continuous:
+        if i >= design.kinds.px:
             kind = "duplicated" if correlations[i, j] > 0 else "complementary"
-        pair = listing(design.inner_names[at] for at in (i, j))
+        pair = listing(design.axis.core_names[at] for at in (i, j))
         raise ValueError(f"{pair} are {kind}. Leave one of them out.")
 
 

@@ -12,6 +12,7 @@ from pandas.api import types
 
 from .._common.messages import counted, listing
 from .._core.arrays import Array
+from .._core.kinds import Binary, Continuous, Kind
 
 FEW_VALUES = 5
 _DATES = (dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64, pd.Period)
@@ -39,6 +40,16 @@ class Variable:
     name: str
     levels: tuple[Any, ...] | None = None
     n_values: int | None = None
+
+    @property
+    def kind(self) -> Kind:
+        return Continuous() if self.levels is None else Binary()
+
+    def label(self, level: int | None) -> str:
+        """Return the name of one of the variable's levels, or for None its own."""
+        return (
+            self.name if level is None or not self.levels else f"{self.name}[{self.levels[level]}]"
+        )
 
 
 def python_value(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """The frozen specification that turns any table into coded rows."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,9 +9,12 @@ import numpy as np
 import pandas as pd
 from patsy.contrasts import code_contrast_matrix
 
+from .._common.fields import OnlyFields
 from .._common.messages import listing
 from .._core.arrays import Array
+from .._core.kinds import Kinds
 from .._core.sample import Rows
+from .axes import Axis
 from .coding import Column, Variable, encode, read_column, refuse_infinite
 from .covariates import Covariates, lacking
 from .table import aligned, as_frame, has_names
@@ -44,7 +48,7 @@ def read_indicator(value: Value, name: str) -> Column:
 
 
 @dataclass(frozen=True)
-class Design:
+class Design(OnlyFields):
     """The indicators' terms and codings, in the order written, and the covariates."""
 
     terms: tuple[Term, ...]
@@ -57,26 +61,22 @@ class Design:
         return [variable.name for variable in self.variables]
 
     @cached_property
-    def is_binary(self) -> Array:
-        return np.array([variable.levels is not None for variable in self.variables])
-
-    @property
-    def n_continuous(self) -> int:
-        return int((~self.is_binary).sum())
+    def axis(self) -> Axis:
+        return Axis.of_variables(self.variables)
 
     @cached_property
-    def inner(self) -> Array:
-        """Puts written order into the core's, which has the continuous variables first."""
-        return np.argsort(self.is_binary, kind="stable")
+    def kinds(self) -> Kinds:
+        return Kinds(variable.kind for variable in self.axis.in_core_order(self.variables))
 
-    @cached_property
-    def written(self) -> Array:
-        """Puts the core's order into the written one."""
-        return np.argsort(self.inner)
+    def named(self, kind: str) -> list[str]:
+        """Return the names of the variables of one kind."""
+        return [variable.name for variable in self.variables if variable.kind.name == kind]
 
-    @property
-    def inner_names(self) -> list[str]:
-        return [self.variables[j].name for j in self.inner]
+    def census(self) -> list[str]:
+        """Return how many variables there are of each kind, as in "3 binary"."""
+        counts = Counter({"continuous": 0, "binary": 0})
+        counts.update(kind.name for kind in self.kinds.variables)
+        return [f"{count} {name}" for name, count in counts.items()]
 
     def frame(self, data: Any, exog: Any = None) -> pd.DataFrame:
         """Return new data, and any separate covariates, as one frame."""
@@ -97,7 +97,7 @@ class Design:
     def values(self, frame: pd.DataFrame) -> Array:
         """Return the coded indicators (n, p), in the core's order."""
         values = np.empty((len(frame), len(self.terms)))
-        for term, variable, j in zip(self.terms, self.variables, self.written, strict=True):
+        for term, variable, j in zip(self.terms, self.variables, self.axis.positions, strict=True):
             if (
                 frame.attrs.get(CODED)
                 and term.name in frame

@@ -129,10 +129,12 @@ def _merge_examples(parts: list[list[pd.DataFrame]]) -> list[pd.DataFrame]:
 
 def _moments(part: Any, design: Design, options: Options) -> _Reduction:
     _, _, columns, weights, counts = _read(part, design.terms, options)
-    values = np.column_stack([encode(design.variables[j], columns[j]) for j in design.inner])
-    observed, px = ~np.isnan(values), design.n_continuous
-    holed = [n for n, ok in zip(design.inner_names, observed.all(axis=0), strict=True) if not ok]
-    if binary := [name for name in holed if name in design.inner_names[px:]]:
+    values = np.column_stack(
+        design.axis.in_core_order(list(map(encode, design.variables, columns)))
+    )
+    observed = ~np.isnan(values)
+    holed = design.axis.flagged(~observed.all(axis=0))
+    if binary := [name for name in holed if name not in design.named("continuous")]:
         raise ValueError(
             f"{listing(binary)} has gaps. Rows that lack a binary variable do not reduce to "
             'moments, and a Dask DataFrame is never collected. Use missing="drop", or pandas.'

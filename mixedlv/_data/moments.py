@@ -42,7 +42,8 @@ def from_moments(mean: Any, cov: Any, nobs: Any, binary: Any, ddof: Any) -> Data
         Variable(n, (0, 1) if flag else None) for n, flag in zip(names, flags, strict=True)
     ]
     design = Design(tuple(map(Term.of_column, names)), tuple(variables), Covariates())
-    moments = Moments(nobs, mean[design.inner], cov[np.ix_(design.inner, design.inner)] * nobs)
+    to_core = design.axis.to_core
+    moments = Moments(nobs, to_core(mean), to_core(to_core(cov), 0) * nobs)
     sample = Sample.without_covariates(moments.stand_ins(np.ones(len(names), bool)))
     return Dataset(design, Counts(nobs), "moments", sample, notes=notes)
 

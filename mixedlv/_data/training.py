@@ -18,7 +18,7 @@ from .dataset import Counts, Dataset
 from .design import Design, join_exog, read_indicator
 from .formula import split_formula
 from .table import as_frame, has_names, per_row
-from .terms import Term
+from .terms import Term, Value
 
 
 class Options(NamedTuple):
@@ -177,8 +177,8 @@ def _build(frame: pd.DataFrame, terms: list[Term], rhs: Covariates, options: Opt
     if len(frame) == 0:
         raise ValueError(f"The data have no rows, so {listing(names)} are empty.")
     flags, weights = binary_flags(options.binary, names), read_weights(options.freq_weights, frame)
-    terms, columns = _train(terms, frame, weights, read_indicator)
-    factors, covariates = _train(rhs.factors, frame, weights, tidy)
+    terms, columns = _train_indicators(terms, frame, weights)
+    factors, covariates = _train_covariates(rhs.factors, frame, weights)
     values, gaps = gather(columns, names, options.missing)
     labels = [read.labels for read in columns]
     del columns
@@ -203,23 +203,28 @@ def _build(frame: pd.DataFrame, terms: list[Term], rhs: Covariates, options: Opt
         _code_in_place(variables[-1], Column(cells, label), kept)
     rhs = replace(rhs, factors=tuple(factors)).learn(covariates, used)
     design = Design(tuple(terms), tuple(variables), rhs)
-    values = _reorder(values[: kept.sum()], design.inner)
+    values = _reorder(values[: kept.sum()], design.axis.sources)
     row_weights = np.broadcast_to(1.0, len(values)) if weights is None else weights[kept]
     rows = Rows(values, rhs.matrix(covariates, kept), row_weights)
     index = frame.index if kept.all() else frame.index[kept]
-    sample = reduce_rows(rows, design.n_continuous)
+    sample = reduce_rows(rows, design.kinds.px)
     return Dataset(design, counts, "rows", sample, rows, index, kept, frame)
 
 
-def _train(
-    terms: Iterable[Term], frame: pd.DataFrame, weights: Array | None, read: Any
-) -> tuple[list[Term], list[Any]]:
-    trained, values = [], []
-    for term in terms:
-        term, value = term.train(frame, weights)
-        trained.append(term)
-        values.append(read(value, term.name))
-    return trained, values
+def _train_indicators(
+    terms: Iterable[Term], frame: pd.DataFrame, weights: Array | None
+) -> tuple[list[Term], list[Column]]:
+    trained = (term.train(frame, weights) for term in terms)
+    pairs = [(term, read_indicator(value, term.name)) for term, value in trained]
+    return [term for term, _ in pairs], [column for _, column in pairs]
+
+
+def _train_covariates(
+    factors: Iterable[Term], frame: pd.DataFrame, weights: Array | None
+) -> tuple[list[Term], list[Value]]:
+    trained = (term.train(frame, weights) for term in factors)
+    pairs = [(term, tidy(value, term.name)) for term, value in trained]
+    return [term for term, _ in pairs], [value for _, value in pairs]
 
 
 def _refuse_no_rows(holes: dict[str, Any], n: int, counts: Counts) -> None:

@@ -10,11 +10,13 @@ import pandas as pd
 from .._common.messages import counted, listing, one_of
 from .._core.arrays import Array
 from .._core.distribution import in_blocks
+from .._core.kinds import Kinds
 from .._core.likelihood import row_scores
 from .._core.parameters import Parameters
 from .._core.sample import Rows
 from .._core.search.refine import Estimate
 from .._data.dataset import Dataset
+from .problem import Problem
 
 
 @dataclass(frozen=True)
@@ -69,18 +71,18 @@ class Covariance:
         np.add.at(totals, self.groups[used], basis)
         return bool(((totals**2).sum(axis=1) > (1 - 1e-8) * np.bincount(self.groups[used])).any())
 
-    def root(self, estimate: Estimate, data: Dataset) -> Array:
+    def root(self, estimate: Estimate, problem: Problem) -> Array:
         """Return the root of this kind of covariance for ``estimate.params.flat()``."""
         if self.kind == "nonrobust":
             return estimate.root
-        strength, axes = self.meat(estimate, data)
+        strength, axes = self.meat(estimate, problem)
         return (axes * np.sqrt(strength)).T @ estimate.root
 
-    def meat(self, estimate: Estimate, data: Dataset) -> tuple[Array, Array]:
+    def meat(self, estimate: Estimate, problem: Problem) -> tuple[Array, Array]:
         """Return the eigensystem of the scores' outer product, where the information is I."""
-        rows, d = data.need_rows("A covariance from the scores"), len(estimate.root)
+        rows, d = problem.data.need_rows("A covariance from the scores"), len(estimate.root)
         meat, totals = np.zeros((d, d)), np.zeros((self.n_groups + 1, d))
-        for part, scores in scores_along(estimate.params, rows, estimate.root):
+        for part, scores in scores_along(problem.kinds, estimate.params, rows, estimate.root):
             weighted = scores * (rows.weights[part] * rows.take(part).counted())[:, None]
             if self.groups is None:
                 meat += weighted.T @ scores
@@ -90,15 +92,17 @@ class Covariance:
         return np.where(strength < 1e-12 * strength.max(initial=0.0), 0.0, strength), axes
 
 
-def outer_product_root(estimate: Estimate, data: Dataset) -> Array:
+def outer_product_root(estimate: Estimate, problem: Problem) -> Array:
     """Return the root of the inverse of the scores' outer product."""
-    strength, axes = Covariance().meat(estimate, data)
+    strength, axes = Covariance().meat(estimate, problem)
     if not strength.all():
         raise ValueError("The scores' outer product is singular: there are too few distinct rows.")
     return (axes / np.sqrt(strength)).T @ estimate.root
 
 
-def scores_along(params: Parameters, rows: Rows, changes: Array) -> Iterator[tuple[slice, Array]]:
+def scores_along(
+    kinds: Kinds, params: Parameters, rows: Rows, changes: Array
+) -> Iterator[tuple[slice, Array]]:
     """Yield, a block of rows at a time, each row's score along each of ``changes`` (d, size)."""
     for part, block in in_blocks(rows, changes.shape[1]):
-        yield part, row_scores(params, block).flat() @ changes.T
+        yield part, row_scores(kinds, params, block).flat() @ changes.T

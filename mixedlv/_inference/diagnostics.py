@@ -7,12 +7,12 @@ from scipy.optimize import linprog
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from .._common.messages import counted, listing
-from .._core import quantities
 from .._core.arrays import Array
 from .._core.distribution import implied_moments
 from .._core.sample import Rows
 from .._core.search.explore import CONFIRMED, Found
-from .._core.search.refine import HEYWOOD, Estimate
+from .._core.search.refine import Estimate
+from .._core.structures import HEYWOOD
 from .._warnings import HeywoodWarning, LocalMaximumWarning, SeparationWarning, warn
 from .covariance import Covariance
 from .problem import Problem
@@ -70,20 +70,16 @@ def doubt_covariance(problem: Problem, covariance: Covariance) -> tuple[Alert, .
     return (Alert("covariance", text),)
 
 
-def _names(problem: Problem, flags: Array) -> str:
-    design = problem.data.design
-    return listing(np.array(design.names, object)[flags[design.written]])
-
-
 def _heywood(problem: Problem, estimate: Estimate) -> list[Alert]:
-    extreme = quantities.communalities(estimate.params) > HEYWOOD
-    if problem.shape.equal or not extreme.any():
+    extreme = problem.quantities.communalities(estimate.params) > HEYWOOD
+    if not problem.structure.can_run_off or not extreme.any():
         return []
+    names = listing(problem.axes.variables.flagged(extreme))
     state = f"exceeds {HEYWOOD}, so the loadings are huge and their standard errors unreliable"
     if not estimate.converged:
         state = "runs to 1, so the loadings run to infinity and have no standard errors"
     text = (
-        f"Heywood case: the communality of {_names(problem, extreme)} {state}. Use "
+        f"Heywood case: the communality of {names} {state}. Use "
         'communalities="equal" or fewer factors.'
     )
     return [Alert("heywood", text)]
@@ -94,7 +90,7 @@ def _separating_covariates(problem: Problem) -> list[Alert]:
     if shape.r == 1 or rows is None:
         return []
     alerts = []
-    for j in range(shape.px, shape.p):
+    for j in range(shape.kinds.px, shape.kinds.p):
         have = ~np.isnan(rows.values[:, j]) & (rows.weights > 0)
         distinct = Rows(rows.values[have, j, None], rows.exog[have], rows.weights[have]).distinct()
         involved = _separating_columns(distinct[0].exog, distinct[0].values[:, 0])
@@ -102,7 +98,7 @@ def _separating_covariates(problem: Problem) -> list[Alert]:
             text = (
                 "Separation: the covariate "
                 f"{listing(design.covariates.columns[i] for i in involved)} "
-                f"predicts {design.inner_names[j]!r} perfectly in some or all rows, so its "
+                f"predicts {design.axis.core_names[j]!r} perfectly in some or all rows, so its "
                 "coefficient runs to infinity. Merge levels, or leave one of the two out."
             )
             alerts.append(Alert("separation", text))
@@ -127,8 +123,10 @@ def _separating_columns(exog: Array, y: Array) -> Array:
 
 def _empty_cells(problem: Problem, estimate: Estimate) -> list[Alert]:
     """Name the pairs of binaries for which the fit drives one combination's chance to zero."""
-    sample, px, names = problem.sample, problem.shape.px, problem.data.design.inner_names
-    mean, cov = implied_moments(estimate.params, sample.strata, sample.strata_weights)
+    sample, px, names = problem.sample, problem.kinds.px, problem.data.design.axis.core_names
+    mean, cov = implied_moments(
+        problem.kinds, estimate.params, sample.strata, sample.strata_weights
+    )
     mean, cov = mean[px:], cov[px:, px:]
     sides = [(mean, 1), (1 - mean, -1)]
     cells = [np.outer(a, b) + s * t * cov for a, s in sides for b, t in sides]
@@ -145,7 +143,7 @@ def _empty_cells(problem: Problem, estimate: Estimate) -> list[Alert]:
 
 
 def _other_failure(problem: Problem, estimate: Estimate) -> Alert:
-    largest = quantities.communalities(estimate.params).max()
+    largest = problem.quantities.communalities(estimate.params).max()
     if largest < 1e-3:
         text = "The variables are independent: the loadings are 0, and no factor can be found."
         return Alert("convergence", text)
@@ -153,17 +151,18 @@ def _other_failure(problem: Problem, estimate: Estimate) -> Alert:
         text = "The fit did not converge: the log-likelihood was still rising. Raise maxiter."
         if largest < 0.9:
             return Alert("convergence", text)
-        movement = quantities.row_norms(estimate.params)
+        movement = problem.quantities.norms(estimate.params)[problem.kinds.row_owner]
     else:
         # Loadings that merely turn together are no culprits, so look at the rows' products.
-        loadings, changes = estimate.params.loadings, problem.shape.split(estimate.flat).loadings
+        loadings = problem.quantities.loadings(estimate.params)
+        changes = problem.quantities.loadings(problem.shape.split(estimate.flat))
         products = changes @ loadings.T
         movement = np.abs(products + products.swapaxes(1, 2)) * (1 - np.eye(len(loadings)))
         movement = movement.max(axis=(0, 2))
         if movement.max() < 1e-2:
             movement = np.abs(np.einsum("fjj->fj", products)).max(axis=0)
-    names = _names(problem, movement >= 0.3 * movement.max())
-    if quantities.communalities(estimate.params).max() > 0.8:
+    names = listing(problem.axes.rows.flagged(movement >= 0.3 * movement.max()))
+    if largest > 0.8:
         text = (
             f"The likelihood has no finite maximum: the estimates for {names} run to infinity "
             "(separation), or along a ridge. Use fewer factors, or leave one of them out."

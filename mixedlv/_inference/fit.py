@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common.messages import whole_number
-from .._core import quantities
 from .._core.arrays import Array
 from .._core.distribution import implied_moments
 from .._core.parameters import Parameters
+from .._core.quantities import Quantity, derivatives
 from .._core.sample import column_moments, pairwise_correlations
 from .._core.search.climb import climb
 from .._core.search.explore import Effort, Found, climb_from, multistart, search
 from .._core.search.refine import Estimate, refine
+from .._core.structures import Equal
+from .._data.axes import Axis, label
 from .covariance import Covariance
 from .diagnostics import Alert, diagnose, doubt_covariance
 from .problem import Problem
@@ -65,6 +67,14 @@ class Fit:
     def params(self) -> Parameters:
         return self.estimate.params
 
+    @property
+    def aic(self) -> float:
+        return -2 * self.llf + 2 * self.problem.shape.n_free
+
+    @property
+    def bic(self) -> float:
+        return -2 * self.llf + float(np.log(self.problem.data.nobs)) * self.problem.shape.n_free
+
     @cached_property
     def llnull(self) -> float:
         """The maximum log-likelihood of independent variables, given the covariates."""
@@ -74,8 +84,8 @@ class Fit:
     def descriptives(self) -> Descriptives:
         if self.remembered:
             return self.remembered[1]
-        sample = self.problem.sample
-        mean, cov = implied_moments(self.params, sample.strata, sample.strata_weights)
+        sample, kinds = self.problem.sample, self.problem.kinds
+        mean, cov = implied_moments(kinds, self.params, sample.strata, sample.strata_weights)
         spread, corr = column_moments(sample.rows)[1], pairwise_correlations(sample.rows)[0]
         return Descriptives(mean, cov, spread, corr)
 
@@ -87,16 +97,22 @@ class Fit:
             remembered=(self.llnull, self.descriptives),
         )
 
-    def slopes(
-        self, quantity: quantities.Quantity, root: Array | None = None
-    ) -> tuple[Array, Array]:
+    def slopes(self, quantity: Quantity, root: Array | None = None) -> tuple[Array, Array]:
         """Return a quantity's covariance root, and its changes along the flat directions."""
         root = self.root if root is None else root
         changes = np.concatenate([root, self.estimate.flat])
-        slopes = quantities.derivatives(quantity, self.problem.shape, self.params, changes)
+        slopes = derivatives(quantity, self.problem.shape, self.params, changes)
         return slopes[: len(root)], slopes[len(root) :]
 
-    def errors(self, quantity: quantities.Quantity) -> Array:
+    def table(self, quantity: Quantity, *axes: Axis) -> Any:
+        """Return a quantity's estimate, labelled."""
+        return label(quantity(self.params), *axes)
+
+    def error_table(self, quantity: Quantity, *axes: Axis) -> Any:
+        """Return a quantity's `errors`, labelled."""
+        return label(self.errors(quantity), *axes)
+
+    def errors(self, quantity: Quantity) -> Array:
         """Return delta-method standard errors, NaN for what the data leave undetermined."""
         return standard_errors(*self.slopes(quantity))
 
@@ -112,13 +128,12 @@ def _null_loglike(problem: Problem) -> float:
     shape, rows = problem.shape, problem.sample.rows
     if shape.r == 1:
         mean, spread = column_moments(rows)
-        chance, variance = mean[shape.px :], spread[: shape.px] ** 2
-        entropy = -chance * np.log(chance) - (1 - chance) * np.log1p(-chance)
         counts = rows.weights @ ~np.isnan(rows.values)
-        return float(-counts @ np.append((np.log(2 * np.pi * variance) + 1) / 2, entropy))
+        terms = (counts[own][0] * kind.entropy(mean[own], spread[own]) for kind, own in shape.kinds)
+        return -float(sum(terms))
     # Zero loadings are a stationary point, so a climb that starts there stays there.
-    null = replace(problem, n_factors=1, communalities="equal")
-    start = null.objective.start(np.ones((1, shape.p, 1)))
+    null = replace(problem, n_factors=1, communalities=Equal.name)
+    start = null.objective.start(np.ones((1, problem.kinds.n_scores, 1)))
     start[:, -1] = 0.0
     end = climb(null.objective, start, maxiter=2000, tolerance=1e-8)
     params = null.objective.units.to_user(null.objective.parameters(end.theta))
@@ -160,11 +175,11 @@ def fit_with(
             cut_short = found.steps >= settings.maxiter and settings.maxiter < Settings.maxiter
             effort = Effort(settings.maxiter, tick=tick)
             estimate = refine(
-                objective, found.theta, effort, problem.data.design.written, not cut_short
+                objective, found.theta, effort, problem.axes.rows.positions, not cut_short
             )
-            root = covariance.root(estimate, problem.data)
+            root = covariance.root(estimate, problem)
     # Through the public vector, so that model.loglike(results.params) is llf to the last bit.
-    llf = problem.loglike(problem.to_vector(estimate.params))
+    llf = problem.loglike(problem.vector.of(estimate.params))
     retvals = {
         "converged": estimate.converged,
         "method": found.method,

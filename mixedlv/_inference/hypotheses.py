@@ -26,14 +26,14 @@ def _contrasts(fit: Fit, hypotheses: Any, cov_p: Any) -> _Contrasts:
     if isinstance(hypotheses, pd.DataFrame | pd.Series):
         hypotheses = hypotheses.to_numpy()
     try:
-        parsed = patsy.DesignInfo(problem.param_names).linear_constraint(hypotheses)
+        parsed = patsy.DesignInfo(problem.vector.names).linear_constraint(hypotheses)
     except (patsy.PatsyError, ValueError) as error:
         raise ValueError(
             f"Cannot read the hypothesis. Use the names in params, such as "
-            f"{problem.param_names[-1]!r}, or a matrix with {len(problem.param_names)} columns."
+            f"{problem.vector.names[-1]!r}, or a matrix with {len(problem.vector.names)} columns."
             f"\n{error}"
         ) from None
-    root, flat = fit.slopes(problem.to_vector)
+    root, flat = fit.slopes(problem.vector.of)
     if cov_p is not None:
         spread = np.sqrt(np.diag(cov_p))
         strength, axes = np.linalg.eigh(np.asarray(cov_p) / np.outer(spread, spread))
@@ -41,7 +41,7 @@ def _contrasts(fit: Fit, hypotheses: Any, cov_p: Any) -> _Contrasts:
     matrix = parsed.coefs
     errors = standard_errors(root @ matrix.T, flat @ matrix.T)
     if np.isnan(errors).any():
-        involved = np.array(problem.param_names, object)[matrix[np.isnan(errors)].any(axis=0)]
+        involved = np.array(problem.vector.names, object)[matrix[np.isnan(errors)].any(axis=0)]
         raise ValueError(
             f"{listing(involved)} cannot be tested: the estimate is infinite or undetermined. See "
             "the notes in summary()."
@@ -51,7 +51,7 @@ def _contrasts(fit: Fit, hypotheses: Any, cov_p: Any) -> _Contrasts:
             "The model's constraints fix this contrast, so there is nothing to test. With equal "
             "communalities and one factor, for example, all loadings have the same size."
         )
-    effect = matrix @ problem.to_vector(fit.params)
+    effect = matrix @ problem.vector.of(fit.params)
     return _Contrasts(effect, parsed.constants[:, 0], root @ matrix.T)
 
 
@@ -84,7 +84,7 @@ def wald_test(fit: Fit, hypotheses: Any, cov_p: Any = None) -> ContrastResults:
 
 def wald_test_terms(fit: Fit) -> WaldTestResults:
     """Test that each covariate term has no effect on any indicator."""
-    problem, p = fit.problem, fit.problem.shape.p
+    problem = fit.problem
     spans = problem.data.design.covariates.spans
     if not spans:
         raise ValueError(
@@ -93,13 +93,14 @@ def wald_test_terms(fit: Fit) -> WaldTestResults:
         )
     table = {}
     for term, (first, stop) in spans.items():
-        df = p * (stop - first)
+        slopes = problem.vector.slopes_of(first, stop)
+        df = len(slopes)
         if 0 < fit.covariance.n_groups <= df:
             raise ValueError(
                 f"The test of {term!r} has {df} restrictions, too many for "
                 f"{fit.covariance.n_groups} clusters. Use t_test, or another cov_type."
             )
-        statistic = wald_test(fit, np.eye(df, len(problem.param_names), p * first)).statistic
+        statistic = wald_test(fit, np.eye(df, len(problem.vector.names), slopes.start)).statistic
         table[term] = {
             "statistic": statistic,
             "pvalue": stats.chi2.sf(statistic, df),

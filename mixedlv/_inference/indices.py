@@ -11,6 +11,7 @@ from .._common.messages import level, listing
 from .._core.arrays import Array
 from .._core.partition import MAX_ENUMERATED
 from .._core.sample import Moments, pairwise_correlations
+from .._core.structures import Equal
 from .._warnings import warn
 from .fit import Fit, Settings, fit_problem
 from .runtime import Runtime
@@ -24,23 +25,28 @@ def _saturated(fit: Fit, runtime: Runtime) -> tuple[float, Array | None]:
     Raises ValueError with the reason if there is none to be had.
     """
     problem, shape, nobs = fit.problem, fit.problem.shape, fit.problem.data.nobs
-    if nobs < shape.p + shape.r:
-        raise ValueError(f"It is infinite: {nobs} rows are too few for {shape.p} variables.")
-    if shape.q == 0 and problem.data.counts.incomplete == 0:
+    if nobs < shape.kinds.n_scores + shape.r:
+        raise ValueError(
+            f"It is infinite: {nobs} rows are too few for {shape.kinds.n_scores} variables."
+        )
+    if shape.kinds.q == 0 and problem.data.counts.incomplete == 0:
         rows, r = problem.sample.rows, shape.r - 1
         cov = Moments.of(np.hstack([rows.exog[:, 1:], rows.values]), rows.weights).scatter / nobs
         log_det = np.linalg.slogdet(cov)[1] - np.linalg.slogdet(cov[:r, :r])[1]
-        return -nobs / 2 * (shape.p * (np.log(2 * np.pi) + 1) + log_det), None
+        return -nobs / 2 * (shape.kinds.n_scores * (np.log(2 * np.pi) + 1) + log_det), None
     if len(apart := np.argwhere(pairwise_correlations(problem.sample.rows)[1] < 0.5)):
-        names = listing(problem.data.design.inner_names[j] for j in apart[0])
+        names = listing(problem.data.design.axis.core_names[j] for j in apart[0])
         raise ValueError(f"It is not identified: no row has both {names}.")
-    saturated = replace(problem, n_factors=shape.p - 1, communalities="equal")
-    if shape.q > MAX_ENUMERATED:
+    saturated = replace(problem, n_factors=shape.kinds.n_scores - 1, communalities=Equal.name)
+    if shape.kinds.q > MAX_ENUMERATED:
         raise ValueError(f"It is out of reach with more than {MAX_ENUMERATED} binary variables.")
     size = saturated.shape.n_free
-    if size > 2500 or (1000 + 4 * size) * saturated.likelihood.seconds(shape.p - 1) > _MAX_SECONDS:
+    if (
+        size > 2500
+        or (1000 + 4 * size) * saturated.likelihood.seconds(shape.kinds.n_scores - 1) > _MAX_SECONDS
+    ):
         raise ValueError(f"It is out of reach: its {size:,} parameters would take too long to fit.")
-    if shape.k < shape.p - 1:
+    if not problem.structure.is_saturated:
         # Every pairwise model has this rank, so no constraint is left to make local maxima.
         fit = fit_problem(saturated, Settings(n_starts=1, runtime=runtime))
     # Tied eigenvalues leave a factor empty and the loadings undetermined, but not the likelihood.
@@ -78,7 +84,7 @@ def fit_indices(fit: Fit, alpha: float, runtime: Runtime) -> pd.Series:
     """Return the indices; those that cannot be had are NaN, with the reason in a warning."""
     shape, nobs, alpha = fit.problem.shape, fit.problem.data.nobs, level(alpha)
     fit.problem.data.need_sample()
-    null_df = shape.p * (shape.p - 1) // 2
+    null_df = shape.kinds.n_pairs
     df, notes = shape.n_null + null_df - shape.n_free, []
     try:
         llf, observed = _saturated(fit, runtime)

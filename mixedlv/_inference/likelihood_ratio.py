@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -11,29 +11,24 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, HypothesisTestWa
 
 from .._common.messages import listing
 from .._core.sample import Moments, Rows, column_moments, pairwise_correlations
-from .._report.formats import Block
-from .._report.summary import Summary, fixed, p_phrase, p_value, whole
-from .._results.outcome import Outcome
+from .._core.structures import Equal, Free
 from .._warnings import warn
 from .fit import Fit, Settings, fit_above, fit_problem
 from .problem import Problem
 from .resampling import Drawer, lean, model_drawer, replicate, with_rows
 from .runtime import Runtime
 
-if TYPE_CHECKING:
-    from .._results.fitted import MixedFactorResults
-
 
 def _order(full: Problem, restricted: Problem) -> list[int]:
     """Return the restricted model's position of each of the full model's variables."""
-    names = restricted.data.design.inner_names
-    return [names.index(name) for name in full.data.design.inner_names]
+    names = restricted.data.design.axis.core_names
+    return [names.index(name) for name in full.data.design.axis.core_names]
 
 
 def _check_same_data(full: Problem, restricted: Problem) -> None:
     ours, theirs = full.data.design, restricted.data.design
     if odd := (set(ours.names) ^ set(theirs.names)) or (
-        set(ours.inner_names[: ours.n_continuous]) ^ set(theirs.inner_names[: theirs.n_continuous])
+        set(ours.named("continuous")) ^ set(theirs.named("continuous"))
     ):
         raise ValueError(
             "The fits are of different variables, or code them differently: "
@@ -71,7 +66,7 @@ def _covariates_nested(full: Problem, restricted: Problem) -> bool:
 
 
 def _check_nested(full: Problem, restricted: Problem) -> None:
-    if full.shape.px != restricted.shape.px:
+    if full.kinds.px != restricted.kinds.px:
         raise ValueError(
             "A mixed and a quantified model are not nested. Use compare_quantification()."
         )
@@ -84,7 +79,7 @@ def _check_nested(full: Problem, restricted: Problem) -> None:
     reason = None
     if small.k > big.k:
         reason = "has more factors"
-    elif big.equal and not small.equal and big.k < big.p - 1:
+    elif not big.structure.constraint_holds_in(small.structure):
         reason = "has free communalities and this one has equal ones"
     elif not _covariates_nested(full, restricted):
         reason = "has covariates that this one lacks"
@@ -128,10 +123,10 @@ def _bootstrap_p(full: Fit, restricted: Fit, nrep: int, seed: Any, runtime: Runt
     return float((1 + exceeding) / (1 + nrep - failed))
 
 
-def _doubts(full: Fit, restricted: Fit) -> Iterator[str]:
+def doubts(full: Fit, restricted: Fit) -> Iterator[str]:
     """Yield the reasons why the statistic may not be chi-square."""
     big, small = full.problem.shape, restricted.problem.shape
-    if small.k < big.k < big.p - 1:
+    if small.k < big.k and not big.structure.is_saturated:
         yield (
             "A test of the number of factors is not regular: the extra loadings are not identified "
             "under the null hypothesis, so the chi-square p-value tends to be too small. Pass "
@@ -165,69 +160,21 @@ def compare(
     statistic = max(statistic, 0.0)
     if nrep is not None:
         return statistic, _bootstrap_p(full, restricted, nrep, seed, runtime), df
-    for doubt in _doubts(full, restricted):
+    for doubt in doubts(full, restricted):
         warn(doubt, HypothesisTestWarning)
     return statistic, float(stats.chi2.sf(statistic, df)), df
 
 
-class EqualCommunalitiesTest(Outcome):
-    """The likelihood-ratio test of equal communalities against free ones.
-
-    It unpacks as ``statistic, pvalue, df``.
-
-    Attributes
-    ----------
-    statistic, pvalue : float
-    df : int
-        The number of variables less one.
-    equal, free : MixedFactorResults
-        The two fits.
-    """
-
-    statistic: float
-    pvalue: float
-    df: int
-    equal: "MixedFactorResults"
-    free: "MixedFactorResults"
-
-    def __init__(self, results: "MixedFactorResults", settings: Settings) -> None:
-        fit = results._fit
-        if fit.problem.shape.equal:
-            problem = fit.problem.variant(communalities="free")
-            equal, free = results, results._wrap(fit_above(fit, problem, settings, fit.covariance))
-        else:
-            problem = fit.problem.variant(communalities="equal")
-            equal, free = results._wrap(fit_problem(problem, settings, fit.covariance)), results
-        for alert in (free if equal is results else equal)._fit.alerts:
-            alert.warn(f"With {problem.communalities} communalities: ")
-        if fit.covariance.kind != "nonrobust":
-            warn(list(_doubts(free._fit, equal._fit))[-1], HypothesisTestWarning)
-        statistic, df = max(2 * (free.llf - equal.llf), 0.0), free.df_model - equal.df_model
-        pvalue = float(stats.chi2.sf(statistic, df))
-        self.__dict__.update(statistic=statistic, pvalue=pvalue, df=df, equal=equal, free=free)
-
-    def __iter__(self) -> Iterator[float]:
-        return iter((self.statistic, self.pvalue, self.df))
-
-    def summary(self) -> Summary:
-        """Return both fits' figures, the test, and what it means."""
-        facts = [
-            ("Null hypothesis", "equal communalities"),
-            ("Chi-square", fixed(self.statistic, 2)),
-            ("Degrees of freedom", whole(self.df)),
-            ("P-value", p_value(self.pvalue)),
-        ]
-        fits = {"equal": self.equal, "free": self.free}
-        rows = [
-            [name, fixed(r.llf, 2), whole(r.df_model), fixed(r.bic, 2)]
-            + [fixed(end) for end in (r.communalities.min(), r.communalities.max())]
-            for name, r in fits.items()
-        ]
-        header = ["Communalities", "log-lik.", "parameters", "BIC", "smallest", "largest"]
-        verdict = "rejected" if self.pvalue < 0.05 else "not rejected"
-        notes = [f"Equal communalities are {verdict} at the 5% level ({p_phrase(self.pvalue)})."]
-        notes += [f"With {name} ones: {a.text}" for name, r in fits.items() for a in r._fit.alerts]
-        notes += _doubts(self.free._fit, self.equal._fit)
-        return Summary(
-            "Test of Equal Communalities", [Block("", (), facts), Block("", header, rows)], notes
-        )
+def with_other_communalities(fit: Fit, settings: Settings) -> tuple[Fit, Fit]:
+    """Return the fits with equal and with free communalities, one of which is ``fit``."""
+    if fit.problem.structure.one_norm:
+        problem = fit.problem.variant(communalities=Free.name)
+        equal, free = fit, fit_above(fit, problem, settings, fit.covariance)
+    else:
+        problem = fit.problem.variant(communalities=Equal.name)
+        equal, free = fit_problem(problem, settings, fit.covariance), fit
+    for alert in (free if equal is fit else equal).alerts:
+        alert.warn(f"With {problem.communalities} communalities: ")
+    if fit.covariance.kind != "nonrobust":
+        warn(list(doubts(free, equal))[-1], HypothesisTestWarning)
+    return equal, free

@@ -1,23 +1,24 @@
 """The mixed model against the quantification model, on one sample space."""
 
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
-from .._common.messages import level
 from .._core.distribution import map_rows
 from .._core.likelihood import row_loglikes
 from .._core.threshold import thresholded
-from .._report.formats import Block
-from .._report.summary import Summary, fixed, p_phrase, p_value, whole
-from .._results.outcome import Outcome
 from .covariance import scores_along
 from .fit import Fit, Settings, fit_problem
 from .runtime import blas_threads
 
-if TYPE_CHECKING:
-    from .._results.fitted import MixedFactorResults
+
+class Comparison(NamedTuple):
+    """The Gaussian fit, its log p_Q with the integration error, and the ratio's standard error."""
+
+    gaussian: Fit
+    llf: float
+    integration_error: float
+    llr_se: float
 
 
 def _vuong(mixed: Fit, gaussian: Fit) -> tuple[float, float, float]:
@@ -25,13 +26,15 @@ def _vuong(mixed: Fit, gaussian: Fit) -> tuple[float, float, float]:
     given = mixed.problem.data.need_rows("compare_quantification()")
     used = given.counted()
     rows, kinds = given.take(used).distinct()
-    fair = thresholded(gaussian.params, rows, mixed.problem.shape.px)
-    terms = map_rows(row_loglikes, mixed.params, rows) - fair.loglikes
+    fair = thresholded(mixed.problem.kinds, gaussian.params, rows)
+    terms = map_rows(row_loglikes, mixed.problem.kinds, mixed.params, rows) - fair.loglikes
     # The Gaussian fit does not maximise p_Q, so its estimation error counts at first order
     # (Rivers and Vuong 2002): each row moves it by H^+ s, which moves log p_Q by g'H^+ s.
     root = gaussian.estimate.root
     direction = (root @ fair.gradient.flat()) @ root
-    for part, scores in scores_along(gaussian.params, rows, direction[None]):
+    for part, scores in scores_along(
+        gaussian.problem.kinds, gaussian.params, rows, direction[None]
+    ):
         terms[part] -= scores[:, 0]
     terms -= np.average(terms, weights=rows.weights)
     variance = rows.weights @ terms**2
@@ -41,132 +44,19 @@ def _vuong(mixed: Fit, gaussian: Fit) -> tuple[float, float, float]:
     return float(rows.weights @ fair.loglikes), fair.error, float(np.sqrt(variance))
 
 
-class QuantificationComparison(Outcome):
-    """The mixed model against the same model with its 0/1 variables treated as Gaussian.
-
-    The Gaussian fit's own log-likelihood is a density and cannot be compared with a probability.
-    It is therefore read as giving 1 wherever its variable exceeds 1/2, and the two models are
-    compared by Vuong's test for non-nested models, corrected for estimation error.
-
-    Attributes
-    ----------
-    llf : float
-        The mixed model's log-likelihood.
-    llf_quantified : float
-        The quantified model's, on the same sample space.
-    llf_density : float
-        The Gaussian fit's own figure, for reference only.
-    llr, llr_se : float
-        ``llf - llf_quantified`` and its standard error.
-    statistic, pvalue : float
-        ``llr / llr_se`` and its two-sided normal p-value.
-    preferred : {"mixed", "quantified", None}
-        The model that the data favour at level ``alpha``.
-    alpha : float
-    corr_r2, corr_r2_quantified : float
-        How well each model reproduces the observed correlations.
-    integration_error : float
-        The estimated standard error of the numerical integral in ``llf_quantified``.
-    quantified : MixedFactorResults
-        The Gaussian fit.
-    """
-
-    llf: float
-    llf_quantified: float
-    llf_density: float
-    llr: float
-    llr_se: float
-    statistic: float
-    pvalue: float
-    preferred: str | None
-    alpha: float
-    corr_r2: float
-    corr_r2_quantified: float
-    integration_error: float
-    quantified: "MixedFactorResults"
-    _mixed: Fit
-
-    def __init__(self, results: "MixedFactorResults", alpha: float, settings: Settings) -> None:
-        mixed, alpha = results._fit, level(alpha)
-        if mixed.problem.quantified:
-            raise ValueError("This is the quantified fit. Call this on the MixedFactor results.")
-        if mixed.problem.shape.q == 0:
-            raise ValueError(
-                "Without a binary variable the mixed and the quantified model are one model, so "
-                "there is nothing to compare."
-            )
-        mixed.problem.data.need_rows("compare_quantification()")
-        problem = mixed.problem.variant(quantified=True)
-        gaussian = fit_problem(problem, settings, mixed.covariance)
-        for alert in gaussian.alerts:
-            alert.warn("In the quantified fit: ")
-        with blas_threads():
-            llf_quantified, error, llr_se = _vuong(mixed, gaussian)
-        llr = mixed.llf - llf_quantified
-        statistic = llr / llr_se
-        pvalue = float(2 * stats.norm.sf(abs(statistic)))
-        quantified = results._wrap(gaussian)
-        vars(self).update(
-            llf=mixed.llf,
-            llf_quantified=llf_quantified,
-            llf_density=gaussian.llf,
-            llr=llr,
-            llr_se=llr_se,
-            statistic=statistic,
-            pvalue=pvalue,
-            preferred=("mixed" if llr > 0 else "quantified") if pvalue < alpha else None,
-            alpha=alpha,
-            corr_r2=results.corr_r2,
-            corr_r2_quantified=quantified.corr_r2,
-            integration_error=error,
-            quantified=quantified,
-            _mixed=mixed,
+def compare_quantification(mixed: Fit, settings: Settings) -> Comparison:
+    """Fit the quantified model, and measure it on the mixed model's sample space."""
+    if mixed.problem.quantified:
+        raise ValueError("This is the quantified fit. Call this on the MixedFactor results.")
+    if mixed.problem.kinds.q == 0:
+        raise ValueError(
+            "Without a binary variable the mixed and the quantified model are one model, so "
+            "there is nothing to compare."
         )
-
-    def _verdict(self) -> str:
-        evidence = f"(z = {self.statistic:.2f}, {p_phrase(self.pvalue)})"
-        if self.preferred is None:
-            return (
-                f"The data favour neither model at the {100 * self.alpha:g}% level: their "
-                f"log-likelihoods differ by {abs(self.llr):.1f}, which chance can explain "
-                f"{evidence}."
-            )
-        return (
-            f"The data favour the {self.preferred} model: its log-likelihood is higher by "
-            f"{abs(self.llr):.1f} {evidence}."
-        )
-
-    def summary(self) -> Summary:
-        """Return the figures, and a sentence on which model the data favour."""
-        facts = [
-            ("No. observations", whole(self.quantified.nobs)),
-            ("Factors", whole(self._mixed.problem.n_factors)),
-            ("Log-likelihood ratio", fixed(self.llr, 2)),
-            ("Standard error", fixed(self.llr_se, 2)),
-            ("Vuong z (corrected)", fixed(self.statistic)),
-            ("P>|z|", p_value(self.pvalue)),
-        ]
-        table = [
-            [
-                "Log-likelihood, common sample space",
-                fixed(self.llf, 2),
-                fixed(self.llf_quantified, 2),
-            ],
-            ["Correlation R-squared", fixed(self.corr_r2), fixed(self.corr_r2_quantified)],
-        ]
-        notes = [
-            self._verdict(),
-            "The quantified model treats 0/1 variables as Gaussian. Here it is read as giving 1 "
-            f"above 1/2. Its own log-likelihood, {self.llf_density:.2f}, is a density and cannot "
-            "be compared.",
-        ]
-        for name, fit in (("mixed", self._mixed), ("quantified", self.quantified._fit)):
-            notes += [f"The test is unreliable. In the {name} fit: {a.text}" for a in fit.alerts]
-        if self.integration_error > 0.2:
-            notes.append(
-                f"Numerical integration is accurate to about {self.integration_error:.1f}."
-            )
-        if self._mixed.covariance.n_groups:
-            notes.append("The standard error allows for the clusters.")
-        blocks = [Block("", (), facts), Block("", ["", "mixed", "quantified"], table)]
-        return Summary("Mixed Model against Quantification", blocks, notes)
+    mixed.problem.data.need_rows("compare_quantification()")
+    problem = mixed.problem.variant(quantified=True)
+    gaussian = fit_problem(problem, settings, mixed.covariance)
+    for alert in gaussian.alerts:
+        alert.warn("In the quantified fit: ")
+    with blas_threads():
+        return Comparison(gaussian, *_vuong(mixed, gaussian))

@@ -10,6 +10,7 @@ import numpy as np
 from .._common.messages import whole_number
 from .._core.arrays import Array
 from .._core.distribution import draw
+from .._core.kinds import Kinds
 from .._core.sample import Rows, column_moments, reduce_rows
 from .._data.dataset import Counts, Dataset
 from .fit import Fit
@@ -36,27 +37,31 @@ def case_drawer(fit: Fit) -> Drawer:
     return partial(_by_cases, rows.take(used), None if groups is None else groups[used])
 
 
-def _from_model(params: Any, gaps: Array, exog: Array, rng: np.random.Generator) -> Rows:
-    return Rows(np.where(gaps, np.nan, draw(params, exog, rng)), exog, np.ones(len(exog)))
+def _from_model(
+    kinds: Kinds, params: Any, gaps: Array, exog: Array, rng: np.random.Generator
+) -> Rows:
+    return Rows(np.where(gaps, np.nan, draw(kinds, params, exog, rng)), exog, np.ones(len(exog)))
 
 
 def model_drawer(fit: Fit) -> Drawer:
     """Draw rows from the fitted model, with the covariates and the gaps of the data."""
     data, shape = fit.problem.data, fit.problem.shape
-    if data.nobs * shape.p > _MAX_CELLS:
+    if data.nobs * len(shape.kinds) > _MAX_CELLS:
         raise ValueError(
             f"A parametric bootstrap would simulate {data.nobs:,} rows for every draw, which is "
             "too many. With so many rows, the usual standard errors are accurate."
         )
     if shape.r == 1 and data.counts.incomplete == 0:
-        return partial(_from_model, fit.params, np.zeros(1, bool), np.ones((data.nobs, 1)))
+        return partial(
+            _from_model, shape.kinds, fit.params, np.zeros(1, bool), np.ones((data.nobs, 1))
+        )
     rows = data.need_rows("A parametric bootstrap with covariates or gaps").expanded()
-    return partial(_from_model, fit.params, np.isnan(rows.values), rows.exog)
+    return partial(_from_model, shape.kinds, fit.params, np.isnan(rows.values), rows.exog)
 
 
 def with_rows(problem: Problem, rows: Rows) -> Problem:
     """Return the same model for other rows; raise ValueError if they admit no estimate."""
-    sample = reduce_rows(rows, problem.shape.px)
+    sample = reduce_rows(rows, problem.kinds.px)
     with np.errstate(invalid="ignore"):
         mean, spread = column_moments(sample.rows)
     if not (spread > 1e-12 * np.abs(mean)).all():

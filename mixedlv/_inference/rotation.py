@@ -14,7 +14,7 @@ from scipy.stats import ortho_group
 from statsmodels.multivariate.factor_rotation import rotate_factors
 
 from .._core.arrays import Array, flip
-from .._core.parameters import column_signs
+from .._core.structures.axes import column_signs
 
 METHODS = ("varimax", "quartimax", "oblimin", "promax")
 _STARTS = 10

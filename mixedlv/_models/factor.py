@@ -11,10 +11,11 @@ from .._data.dataset import Dataset
 from .._data.table import is_dask
 from .._data.training import Options
 from .._inference.covariance import Covariance
-from .._inference.fit import Settings, fit_problem
-from .._inference.problem import Problem
+from .._inference.fit import Fit, Settings, fit_problem
+from .._inference.problem import STRUCTURES, Problem
 from .._inference.runtime import Runtime, blas_threads
-from .._results.fitted import MixedFactorResults
+from .._inference.selection import fit_candidates
+from .._results.fitted import FactorResults
 from .._results.selection import FactorSelection
 from .._storage.state import problem_from_state, to_state
 from .likelihood import LikelihoodModel
@@ -25,7 +26,7 @@ Model = TypeVar("Model", bound="FactorModel")
 def _checked(n_factors: Any, communalities: Any, missing: Any) -> tuple[int, str, str]:
     return (
         whole_number("n_factors", n_factors),
-        one_of("communalities", communalities, ("equal", "free")),
+        one_of("communalities", communalities, STRUCTURES),
         one_of("missing", missing, ("fiml", "drop", "raise")),
     )
 
@@ -95,10 +96,13 @@ class FactorModel(LikelihoodModel):
         """
         choices = _checked(n_factors, communalities, missing)
         scope = EvalEnvironment([]) if eval_env == -1 else EvalEnvironment.capture(eval_env, 1)
-        read = distributed.from_dask if is_dask(data) else training.from_formula
+        options = Options(binary, missing, freq_weights)
         with blas_threads():
-            options = Options(binary, missing, freq_weights)
-            return cls._build(read(formula, data, subset, scope.namespace, options), choices)
+            if is_dask(data):
+                dataset = distributed.from_dask(formula, data, subset, scope.namespace, options)
+            else:
+                dataset = training.from_formula(formula, data, subset, scope.namespace, options)
+            return cls._build(dataset, choices)
 
     @classmethod
     def from_moments(
@@ -144,7 +148,7 @@ class FactorModel(LikelihoodModel):
         cov_kwds: Mapping[str, Any] | None = None,
         n_jobs: int | None = 1,
         progress: bool | None = None,
-    ) -> MixedFactorResults:
+    ) -> "MixedFactorResults":
         """Find the maximum-likelihood estimate.
 
         Parameters
@@ -210,15 +214,12 @@ class FactorModel(LikelihoodModel):
         """
         settings = Settings.checked(None, seed, Settings.maxiter, Runtime(n_jobs, progress))
         covariance = Covariance.parse(cov_type, cov_kwds, self._problem.data)
-        return FactorSelection(
-            self._problem,
-            candidates,
-            criterion,
-            patience,
-            settings,
-            covariance,
-            MixedFactorResults._wrap,
+        criterion = one_of("criterion", str(criterion).lower(), ("bic", "aic"))
+        patience = None if patience is None else whole_number("patience", patience)
+        fits, notes = fit_candidates(
+            self._problem, candidates, criterion, patience, settings, covariance
         )
+        return FactorSelection([MixedFactorResults._wrap(fit) for fit in fits], criterion, notes)
 
     def __repr__(self) -> str:
         return (
@@ -292,6 +293,21 @@ class QuantifiedFactor(FactorModel):
     _quantified = True
 
 
-def model_of(problem: Problem) -> FactorModel:
-    """Return the model object for a problem that has been checked."""
-    return (QuantifiedFactor if problem.quantified else MixedFactor)._of(problem)
+class MixedFactorResults(FactorResults):
+    """A fitted `MixedFactor` or `QuantifiedFactor`, as returned by ``fit``.
+
+    It is read-only, and each table is a fresh pandas object that lists the variables in the order
+    written. The loadings are in identified form: their columns are orthogonal, in falling order of
+    size, each with a positive sum.
+
+    Attributes
+    ----------
+    model : MixedFactor or QuantifiedFactor
+    """
+
+    model: FactorModel
+
+    @classmethod
+    def _wrap(cls, fit: Fit) -> "MixedFactorResults":
+        model = QuantifiedFactor if fit.problem.quantified else MixedFactor
+        return cls(model._of(fit.problem), fit)

@@ -22,7 +22,7 @@ class LikelihoodModel(GenericLikelihoodModel):
 
     def loglike(self, params: Any) -> float:
         """Return the log-likelihood at any ``params``, whether or not they meet the constraints."""
-        return self._problem.loglike(self._problem.read_vector(params))
+        return self._problem.loglike(self._problem.vector.read(params))
 
     def nloglike(self, params: Any) -> float:
         """Return ``-loglike(params)``."""
@@ -31,17 +31,21 @@ class LikelihoodModel(GenericLikelihoodModel):
     def loglikeobs(self, params: Any) -> Array:
         """Return each row's term of `loglike`, with its frequency weight applied."""
         rows = self._problem.data.need_rows("loglikeobs")
-        return map_rows(row_loglikes, self._problem.read_params(params), rows) * rows.weights
+        return (
+            map_rows(row_loglikes, self._problem.kinds, self._problem.read_params(params), rows)
+            * rows.weights
+        )
 
     def score(self, params: Any) -> Array:
         """Return the gradient of `loglike`. Equal communalities keep it from 0 at the estimate."""
-        return self._problem.score(self._problem.read_vector(params))
+        return self._problem.score(self._problem.vector.read(params))
 
     def score_obs(self, params: Any) -> Array:
         """Return each row's term of `score`, with its frequency weight applied."""
         problem = self._problem
         scores = map_rows(
-            lambda at, block: problem.gradient_vector(at, row_scores(at, block)),
+            lambda kinds, at, block: problem.vector.gradient(at, row_scores(kinds, at, block)),
+            problem.kinds,
             problem.read_params(params),
             rows := problem.data.need_rows("score_obs"),
             self.nparams,
@@ -53,7 +57,7 @@ class LikelihoodModel(GenericLikelihoodModel):
 
         They ignore the constraints, so their inverse is no covariance: use ``cov_params()``.
         """
-        return self._problem.hessian(self._problem.read_vector(params))
+        return self._problem.hessian(self._problem.vector.read(params))
 
     def information(self, params: Any) -> Array:
         """Return ``-hessian(params)``."""
@@ -102,20 +106,19 @@ class LikelihoodModel(GenericLikelihoodModel):
     @property
     def binary(self) -> list[str]:
         """The names of the binary indicators."""
-        design = self._problem.data.design
-        return design.inner_names[design.n_continuous :]
+        return self._problem.data.design.named("binary")
 
     @property
     def param_names(self) -> list[str]:
         """The names of ``params``."""
-        return list(self._problem.param_names)
+        return list(self._problem.vector.names)
 
     exog_names = param_names  # as in every GenericLikelihoodModel
 
     @property
     def nparams(self) -> int:
         """The length of ``params``."""
-        return len(self._problem.param_names)
+        return len(self._problem.vector.names)
 
     @property
     def nobs(self) -> int:
@@ -136,7 +139,7 @@ class LikelihoodModel(GenericLikelihoodModel):
     def endog(self) -> Array | None:
         """A copy of the coded indicators, with NaN in the gaps; None if there are no rows."""
         data = self._problem.data
-        return None if data.rows is None else data.rows.values[:, data.design.written]
+        return None if data.rows is None else data.design.axis.to_written(data.rows.values)
 
     @property
     def exog(self) -> Array | None:

@@ -1,22 +1,33 @@
 """The estimates as labelled tables, each with its standard errors."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._core import quantities
 from .._core.arrays import Array
-from .._core.quantities import Quantity
+from .._core.parameters import Parameters
+from .._core.quantities import Quantities
+from .._data.axes import Axes, Axis, label
 from .._inference.fit import Fit
 
 
-def _with_errors(quantity: Quantity, axes: str, doc: str) -> tuple[Any, Any]:
+def _with_errors(
+    quantity: Callable[[Quantities, Parameters], Array],
+    along: Callable[[Axes], list[Axis]],
+    doc: str,
+) -> tuple[Any, Any]:
+    """Return the properties for a quantity and for its standard errors."""
+
     def estimate(self: "EstimateTables") -> Any:
-        return self._fit.problem.label(quantity(self._fit.params), axes)
+        problem = self._fit.problem
+        return self._fit.table(partial(quantity, problem.quantities), *along(problem.axes))
 
     def errors(self: "EstimateTables") -> Any:
-        return self._fit.problem.label(self._fit.errors(quantity), axes)
+        problem = self._fit.problem
+        return self._fit.error_table(partial(quantity, problem.quantities), *along(problem.axes))
 
     return property(estimate, doc=doc), property(errors, doc=f"Standard errors. {doc}")
 
@@ -35,50 +46,74 @@ class EstimateTables:
     _fit: Fit
 
     intercepts, intercepts_bse = _with_errors(
-        quantities.intercepts,
-        "v",
+        Quantities.intercepts,
+        lambda axes: [axes.columns],
         "The intercepts: mu of a continuous variable, b of a binary one. They are not the means.",
     )
     coefficients, coefficients_bse = _with_errors(
-        quantities.coefficients,
-        "vc",
+        Quantities.coefficients,
+        lambda axes: [axes.scores, axes.covariates],
         "Each covariate's effect on each intercept: variables by covariates, ``Intercept`` first.",
     )
     unique_variances, unique_variances_bse = _with_errors(
-        quantities.unique_variances, "u", "Each continuous variable's variance given the factors."
+        Quantities.unique_variances,
+        lambda axes: [axes.continuous],
+        "Each continuous variable's variance given the factors.",
     )
     loadings, loadings_bse = _with_errors(
-        quantities.loadings,
-        "vf",
+        Quantities.loadings,
+        lambda axes: [axes.rows, axes.factors],
         "The unit-free loadings M: per unit of a factor, unique standard deviations or log-odds.",
     )
     raw_loadings, raw_loadings_bse = _with_errors(
-        quantities.raw_loadings, "vf", "The loadings in each variable's own units: W and G."
-    )
-    norm, norm_bse = _with_errors(
-        quantities.row_norms,
-        "n",
-        "The length c of every row of ``loadings``; a Series if communalities are free.",
+        Quantities.raw_loadings,
+        lambda axes: [axes.scores, axes.factors],
+        "The loadings in each variable's own units: W and G.",
     )
     communalities, communalities_bse = _with_errors(
-        quantities.communalities, "v", "Each variable's ``|m|^2 / (1 + |m|^2)``, m its loadings."
+        Quantities.communalities,
+        lambda axes: [axes.variables],
+        "Each variable's ``|m|^2 / (1 + |m|^2)``, m its loadings.",
     )
     contribution_ratios, contribution_ratios_bse = _with_errors(
-        quantities.contribution_ratios, "f", "Each factor's share of the squared loadings."
+        Quantities.contribution_ratios,
+        lambda axes: [axes.factors],
+        "Each factor's share of the squared loadings.",
     )
     cumulative_contribution, cumulative_contribution_bse = _with_errors(
-        quantities.cumulative_contribution, "f", "The running total of the contribution ratios."
+        Quantities.cumulative_contribution,
+        lambda axes: [axes.factors],
+        "The running total of the contribution ratios.",
     )
+
+    def _one_if_shared(self, norms: Array) -> Any:
+        problem = self._fit.problem
+        return (
+            float(norms[0]) if problem.structure.one_norm else label(norms, problem.axes.variables)
+        )
+
+    @property
+    def norm(self) -> Any:
+        """The length c of every row of ``loadings``; a Series if communalities are free."""
+        return self._one_if_shared(self._fit.problem.quantities.norms(self._fit.params))
+
+    @property
+    def norm_bse(self) -> Any:
+        """Standard errors. The length c of every row of ``loadings``."""
+        return self._one_if_shared(self._fit.errors(self._fit.problem.quantities.norms))
+
+    def _by_rows(self, values: Array) -> Any:
+        return label(values, *[self._fit.problem.axes.rows] * values.ndim)
 
     @property
     def implied_mean(self) -> pd.Series:
         """The model's mean of each variable, averaged over the covariates of the data."""
-        return self._fit.problem.label(self._fit.descriptives.implied_mean, "v")
+        return self._by_rows(self._fit.descriptives.implied_mean)
 
     @property
     def implied_cov(self) -> pd.DataFrame:
         """The model's covariance matrix, which includes what the covariates contribute."""
-        return self._fit.problem.label(self._fit.descriptives.implied_cov, "vv")
+        return self._by_rows(self._fit.descriptives.implied_cov)
 
     @property
     def implied_corr(self) -> pd.DataFrame:
@@ -90,7 +125,7 @@ class EstimateTables:
     @property
     def observed_corr(self) -> pd.DataFrame:
         """The data's Pearson correlations, each over the rows that have both variables."""
-        return self._fit.problem.label(self._fit.descriptives.observed_corr, "vv")
+        return self._by_rows(self._fit.descriptives.observed_corr)
 
     @property
     def residual_corr(self) -> pd.DataFrame:
@@ -100,5 +135,5 @@ class EstimateTables:
     @property
     def corr_r2(self) -> float:
         """The R-squared of the implied correlations as predictions of the observed ones."""
-        pairs = np.triu_indices(self._fit.problem.shape.p, 1)
+        pairs = np.triu_indices(len(self._fit.problem.kinds.row_owner), 1)
         return correlation_r2(self.observed_corr.values[pairs], self.implied_corr.values[pairs])

@@ -1,6 +1,6 @@
 """The results object."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from patsy import EvalEnvironment
@@ -8,48 +8,23 @@ from patsy import EvalEnvironment
 from .._common.messages import level
 from .._common.writing import replacing
 from .._inference import indices
-from .._inference.bootstrap import BootstrapResults
-from .._inference.fit import Fit, Settings
-from .._inference.likelihood_ratio import EqualCommunalitiesTest, compare
-from .._inference.quantification import QuantificationComparison
+from .._inference.fit import Settings
+from .._inference.likelihood_ratio import compare
 from .._inference.runtime import Runtime
-from .._report import page, plots
-from .._report.fit_summary import summarise
 from .._report.summary import Summary
 from .._storage.plain import read_archive, write_archive
 from .._storage.state import fit_from_state, to_state
-from .estimates import EstimateTables
-from .parameters import ParameterResults
+from .base import FitResults, Results
+from .bootstrap import BootstrapResults
+from .equal_communalities import EqualCommunalitiesTest
+from .quantification import QuantificationComparison
+from .report import render
 from .rotated import RotatedResults
-from .rows import RowOutput
-from .views import LoadingViews
-
-if TYPE_CHECKING:
-    from .._models.factor import FactorModel
+from .summaries import summarise
 
 
-class MixedFactorResults(EstimateTables, RowOutput, LoadingViews, ParameterResults):
-    """A fitted `MixedFactor` or `QuantifiedFactor`, as returned by ``fit``.
-
-    It is read-only, and each table is a fresh pandas object that lists the variables in the order
-    written. The loadings are in identified form: their columns are orthogonal, in falling order of
-    size, each with a positive sum.
-
-    Attributes
-    ----------
-    model : MixedFactor or QuantifiedFactor
-    """
-
-    model: "FactorModel"
-
-    def __init__(self, model: "FactorModel", fit: Fit) -> None:
-        self.__dict__.update(model=model, _fit=fit)
-
-    @classmethod
-    def _wrap(cls, fit: Fit) -> "MixedFactorResults":
-        from .._models.factor import model_of
-
-        return cls(model_of(fit.problem), fit)
+class FactorResults(FitResults):
+    """All that can be done with a fit: summaries, tests, plots and files."""
 
     def __repr__(self) -> str:
         problem = self._fit.problem
@@ -116,7 +91,7 @@ class MixedFactorResults(EstimateTables, RowOutput, LoadingViews, ParameterResul
 
     def compare_lr_test(
         self,
-        restricted: "MixedFactorResults",
+        restricted: FitResults,
         *,
         nrep: int | None = None,
         seed: Any = 0,
@@ -139,7 +114,7 @@ class MixedFactorResults(EstimateTables, RowOutput, LoadingViews, ParameterResul
         statistic, pvalue : float
         df : int
         """
-        if not isinstance(restricted, MixedFactorResults):
+        if not isinstance(restricted, FitResults):
             raise ValueError(
                 f"restricted must be the results of fit(), not {type(restricted).__name__}."
             )
@@ -208,40 +183,6 @@ class MixedFactorResults(EstimateTables, RowOutput, LoadingViews, ParameterResul
         """
         return RotatedResults(self, method, kaiser, gamma, power)
 
-    def _axis_titles(self) -> pd.Series:
-        return self.contribution_ratios.index + self.contribution_ratios.map(" ({:.1%})".format)
-
-    def plot_correlations(self, *, ax: Any = None) -> Any:
-        """Plot each pair's observed correlation against the implied one.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        binary = self._fit.problem.data.design.is_binary
-        return plots.correlations(self.observed_corr, self.implied_corr, binary, self.corr_r2, ax)
-
-    def plot_contributions(self, *, alpha: float = 0.05, ax: Any = None) -> Any:
-        """Plot the contribution ratios with their confidence intervals, and their running total.
-
-        Parameters
-        ----------
-        alpha : float
-            One less the intervals' coverage.
-        ax : matplotlib.axes.Axes, optional
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        return plots.contributions(
-            self.contribution_ratios, self.contribution_ratios_bse, level(alpha), ax
-        )
-
     def report(self, path: Any, *, title: str | None = None, color: Any = None) -> None:
         """Write one self-contained HTML page with the tables, plots, comparison and warnings.
 
@@ -254,7 +195,7 @@ class MixedFactorResults(EstimateTables, RowOutput, LoadingViews, ParameterResul
             As in `plot_biplot`.
         """
         with replacing(path) as stream:
-            stream.write(page.render(self, title, color).encode())
+            stream.write(render(self, title, color).encode())
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Write the results to a file that every later release can open.
@@ -269,7 +210,7 @@ class MixedFactorResults(EstimateTables, RowOutput, LoadingViews, ParameterResul
         write_archive(to_state(fit.problem, fit), fname)
 
     @classmethod
-    def load(cls, fname: Any) -> "MixedFactorResults":
+    def load(cls: type[Results], fname: Any) -> Results:
         """Read results written by `save`.
 
         The file holds the formula, which is code: open only files that you trust. A function in
@@ -294,7 +235,7 @@ class MixedFactorResults(EstimateTables, RowOutput, LoadingViews, ParameterResul
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(vars(self._wrap(fit_from_state(state, {}))))
 
-    def __deepcopy__(self, memo: Any = None) -> "MixedFactorResults":
+    def __deepcopy__(self: Results, memo: Any = None) -> Results:
         return type(self)(self.model, self._fit)  # nothing in either can change
 
     __copy__ = __deepcopy__

@@ -30,18 +30,18 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
     k_constant = 0
 
     def _labelled(self, values: Array) -> Any:
-        names = self._fit.problem.param_names
+        names = self._fit.problem.vector.names
         return pd.Series(values, names) if values.ndim == 1 else pd.DataFrame(values, names, names)
 
     @property
     def params(self) -> pd.Series:
         """The estimates: ``intercept.*``, ``coef.*``, ``unique_var.*`` and ``loading.F*.*``."""
-        return self._labelled(self._fit.problem.to_vector(self._fit.params))
+        return self._labelled(self._fit.problem.vector.of(self._fit.params))
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors of ``params``; NaN for an infinite or undetermined estimate."""
-        return self._labelled(self._fit.errors(self._fit.problem.to_vector))
+        return self._labelled(self._fit.errors(self._fit.problem.vector.of))
 
     @property
     def tvalues(self) -> pd.Series:
@@ -99,12 +99,12 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
     @property
     def aic(self) -> float:
         """Akaike's criterion, ``-2 llf + 2 df_model``."""
-        return -2 * self.llf + 2 * self.df_model
+        return self._fit.aic
 
     @property
     def bic(self) -> float:
         """The Bayesian criterion, ``-2 llf + log(nobs) df_model``."""
-        return -2 * self.llf + float(np.log(self.nobs)) * self.df_model
+        return self._fit.bic
 
     @property
     def converged(self) -> bool:
@@ -128,7 +128,7 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
         return self._fit.covariance.kind
 
     def _covariance(self, root: Array) -> pd.DataFrame:
-        root = self._fit.slopes(self._fit.problem.to_vector, root)[0]
+        root = self._fit.slopes(self._fit.problem.vector.of, root)[0]
         return self._labelled(root.T @ root)
 
     @property
@@ -228,27 +228,27 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
         return self.model.score_obs(self.params)
 
     def _errors_from(self, root: Array) -> pd.Series:
-        return self._labelled(standard_errors(*self._fit.slopes(self._fit.problem.to_vector, root)))
+        return self._labelled(standard_errors(*self._fit.slopes(self._fit.problem.vector.of, root)))
 
     @property
     def covjac(self) -> pd.DataFrame:
         """The covariance of ``params`` from the outer product of the scores."""
-        return self._covariance(outer_product_root(self._fit.estimate, self._fit.problem.data))
+        return self._covariance(outer_product_root(self._fit.estimate, self._fit.problem))
 
     @property
     def bsejac(self) -> pd.Series:
         """The standard errors from ``covjac``."""
-        return self._errors_from(outer_product_root(self._fit.estimate, self._fit.problem.data))
+        return self._errors_from(outer_product_root(self._fit.estimate, self._fit.problem))
 
     @property
     def covjhj(self) -> pd.DataFrame:
         """The sandwich covariance of ``params``, as with ``cov_type="HC0"``."""
-        return self._covariance(Covariance("HC0").root(self._fit.estimate, self._fit.problem.data))
+        return self._covariance(Covariance("HC0").root(self._fit.estimate, self._fit.problem))
 
     @property
     def bsejhj(self) -> pd.Series:
         """The standard errors from ``covjhj``."""
-        return self._errors_from(Covariance("HC0").root(self._fit.estimate, self._fit.problem.data))
+        return self._errors_from(Covariance("HC0").root(self._fit.estimate, self._fit.problem))
 
     def f_test(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available; use `wald_test`."""

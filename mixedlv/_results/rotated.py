@@ -1,23 +1,24 @@
 """A fit seen along rotated axes."""
 
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._common.messages import level, one_of
 from .._core.arrays import Array
+from .._core.parameters import Parameters
+from .._data.axes import label
 from .._inference.rotation import METHODS, Criterion, Rotation
-from .._report import fit_summary
 from .._report.formats import Block
+from .._report.loadings import loading_blocks
+from .._report.notes import model_title, notes
 from .._report.summary import Summary, estimates_block, fixed, whole
+from .base import FitResults
 from .outcome import Outcome
 from .rows import score_tables
 from .views import LoadingViews
-
-if TYPE_CHECKING:
-    from . import MixedFactorResults
 
 
 def _criterion(method: Any, kaiser: Any, gamma: Any, power: Any) -> Criterion:
@@ -48,23 +49,34 @@ class RotatedResults(LoadingViews, Outcome):
 
     method: str
     kaiser: bool
-    unrotated: "MixedFactorResults"
+    unrotated: FitResults
     _rotation: Rotation
 
     def __init__(
-        self, results: "MixedFactorResults", method: str, kaiser: bool, gamma: Any, power: Any
+        self, results: FitResults, method: str, kaiser: bool, gamma: Any, power: Any
     ) -> None:
         fit, criterion = results._fit, _criterion(method, kaiser, gamma, power)
         if fit.problem.n_factors == 1:
             raise ValueError("One factor cannot be rotated. Fit n_factors=2 or more.")
-        rotation = Rotation(fit.params.loadings, criterion, fit.problem.data.design.written)
+        rotation = Rotation(
+            fit.problem.quantities.loadings(fit.params), criterion, fit.problem.axes.rows.positions
+        )
         self.__dict__.update(
             method=method, kaiser=bool(kaiser), unrotated=results, _fit=fit, _rotation=rotation
         )
 
+    def _unrotated(self, params: Parameters) -> Array:
+        return self._fit.problem.quantities.loadings(params)
+
+    def _rotated(self, params: Parameters) -> Array:
+        return self._rotation.loadings(self._unrotated(params))
+
+    def _by_factors(self, values: Array) -> pd.DataFrame:
+        return label(values, self._fit.problem.axes.factors, self._fit.problem.axes.factors)
+
     @property
     def _turn(self) -> Array:
-        return self._rotation.matrix(self._fit.params.loadings)
+        return self._rotation.matrix(self._unrotated(self._fit.params))
 
     @property
     def _oblique(self) -> bool:
@@ -73,32 +85,35 @@ class RotatedResults(LoadingViews, Outcome):
     @property
     def loadings(self) -> pd.DataFrame:
         """The rotated loadings; for an oblique method, the pattern matrix."""
-        return self._fit.problem.label(self._rotation.loadings(self._fit.params.loadings), "vf")
+        axes = self._fit.problem.axes
+        return self._fit.table(self._rotated, axes.rows, axes.factors)
 
     @property
     def loadings_bse(self) -> pd.DataFrame:
         """The loadings' standard errors, which allow for the rotation being estimated."""
-        errors = self._fit.errors(lambda params: self._rotation.loadings(params.loadings))
-        return self._fit.problem.label(errors, "vf")
+        axes = self._fit.problem.axes
+        return self._fit.error_table(self._rotated, axes.rows, axes.factors)
 
     @property
     def factor_corr(self) -> pd.DataFrame:
         """The factors' correlations given the binary variables; the identity if orthogonal."""
         corr = self._turn.T @ self._turn * self._oblique + 0.0
         np.fill_diagonal(corr, 1.0)
-        return self._fit.problem.label(corr, "ff")
+        return self._by_factors(corr)
 
     @property
     def factor_corr_bse(self) -> pd.DataFrame:
         """The standard errors of ``factor_corr``."""
-        errors = self._fit.errors(lambda params: self._rotation.correlations(params.loadings))
+        errors = self._fit.errors(
+            lambda params: self._rotation.correlations(self._unrotated(params))
+        )
         estimated = ~np.eye(len(errors), dtype=bool) & self._oblique
-        return self._fit.problem.label(np.where(estimated, errors, 0.0), "ff")
+        return self._by_factors(np.where(estimated, errors, 0.0))
 
     @property
     def rotation_matrix(self) -> pd.DataFrame:
         """The matrix R for which ``loadings`` is ``unrotated.loadings @ R``."""
-        return self._fit.problem.label(np.linalg.inv(self._turn).T, "ff")
+        return self._by_factors(np.linalg.inv(self._turn).T)
 
     @property
     def llf(self) -> float:
@@ -154,12 +169,15 @@ class RotatedResults(LoadingViews, Outcome):
         shown = self.loadings_table(sort, threshold)
         blocks = [
             Block("", (), facts),
-            *fit_summary.loading_blocks(shown, self.loadings_bse, alpha),
+            *loading_blocks(shown, self.loadings_bse, alpha),
         ]
         if self._oblique:
             pairs = np.triu_indices(fit.problem.n_factors, 1)
             names = [f"F{i + 1} with F{j + 1}" for i, j in zip(*pairs, strict=True)]
             values, errors = self.factor_corr.values[pairs], self.factor_corr_bse.values[pairs]
             blocks.append(estimates_block("Factor correlations", names, values, errors, alpha))
-        notes = fit_summary.notes(fit, threshold, axes=False)
-        return Summary(title or f"{fit_summary.model_title(fit)}: Rotated Loadings", blocks, notes)
+        return Summary(
+            title or f"{model_title(fit)}: Rotated Loadings",
+            blocks,
+            notes(fit, threshold, axes=False),
+        )

@@ -1,6 +1,5 @@
 """Row-wise output, for the training rows or new ones."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from .._common.messages import counted, whole_number
 from .._core import distribution
 from .._core.arrays import Array
+from .._core.kinds import Kinds
 from .._core.likelihood import row_loglikes
 from .._core.parameters import Parameters
 from .._core.sample import Rows
@@ -21,7 +21,7 @@ from .._warnings import warn
 
 
 def for_each_row(
-    function: Callable[[Parameters, Rows], Array],
+    function: distribution.RowFunction,
     shape: tuple[int, ...],
     problem: Problem,
     params: Parameters,
@@ -43,18 +43,18 @@ def for_each_row(
             ValueWarning,
         )
     result = np.full((len(usable), *shape), np.nan)
-    with blas_threads(problem.shape.q < 26):
-        result[usable] = distribution.map_rows(function, params, rows, *shape)
+    with blas_threads(problem.kinds.q < 26):
+        result[usable] = distribution.map_rows(function, problem.kinds, params, rows, *shape)
     return result, index
 
 
 def variable_table(
-    function: Callable[[Parameters, Rows], Array], problem: Problem, params: Parameters, *new: Any
+    function: distribution.RowFunction, problem: Problem, params: Parameters, *new: Any
 ) -> pd.DataFrame:
     """Return `for_each_row` of a function with one result a variable, labelled."""
-    values, index = for_each_row(function, (problem.shape.p,), problem, params, *new)
+    values, index = for_each_row(function, (problem.kinds.p,), problem, params, *new)
     design = problem.data.design
-    return _coded(pd.DataFrame(values[:, design.written], index, design.names))
+    return _coded(pd.DataFrame(design.axis.to_written(values), index, design.names))
 
 
 def _coded(table: pd.DataFrame) -> pd.DataFrame:
@@ -66,8 +66,8 @@ def score_tables(fit: Fit, turn: Array, data: Any, exog: Any) -> tuple[pd.DataFr
     """Return the posterior means and standard deviations of the factors ``turn' z``."""
     problem, k = fit.problem, fit.problem.n_factors
 
-    def both(params: Parameters, rows: Rows) -> Array:
-        mean, covariance = distribution.factor_moments(params, rows)
+    def both(kinds: Kinds, params: Parameters, rows: Rows) -> Array:
+        mean, covariance = distribution.factor_moments(kinds, params, rows)
         return np.stack([mean @ turn, np.sqrt(((covariance @ turn) * turn).sum(axis=1))], axis=1)
 
     values, index = for_each_row(both, (2, k), problem, fit.params, data, exog)
@@ -154,7 +154,7 @@ class RowOutput:
         table = variable_table(distribution.fill_gaps, fit.problem, fit.params, data, exog)
         if data is not None and table.isna().any(axis=None):  # a row without a covariate
             design = fit.problem.data.design
-            observed = design.values(design.frame(data, exog))[:, design.written]
+            observed = design.axis.to_written(design.values(design.frame(data, exog)))
             table[:] = np.where(table.isna(), observed, table)
         return table
 
@@ -181,11 +181,13 @@ class RowOutput:
         problem, rng = self._fit.problem, np.random.default_rng(seed)
         design = problem.data.design
         exog, index = _covariate_rows(problem, nobs, data, rng)
-        with blas_threads(problem.shape.q < 26):
-            values = distribution.draw(self._fit.params, exog, rng)[:, design.written]
+        with blas_threads(problem.kinds.q < 26):
+            values = design.axis.to_written(
+                distribution.draw(problem.kinds, self._fit.params, exog, rng)
+            )
         columns = [*design.names, *design.covariates.columns[1:]]
         table = pd.DataFrame(np.hstack([values, exog[:, 1:]]), index, columns)
-        return _coded(table.astype(dict.fromkeys(design.inner_names[problem.shape.px :], int)))
+        return _coded(table.astype(dict.fromkeys(design.axis.core_names[problem.kinds.px :], int)))
 
 
 def _covariate_rows(

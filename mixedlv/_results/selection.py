@@ -1,44 +1,18 @@
 """Choosing the number of factors."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from .._common.messages import counted, listing, one_of, whole_number
-from .._core.parameters import max_factors
-from .._inference.covariance import Covariance
-from .._inference.fit import Fit, Settings, fit_above, fit_problem
-from .._inference.problem import Problem
+from .._common.messages import counted, listing
 from .._report import plots
 from .._report.formats import Block
 from .._report.summary import Summary, fixed, whole
 from .._warnings import warn
+from .base import FitResults
 from .outcome import Outcome
-
-if TYPE_CHECKING:
-    from . import MixedFactorResults
-
-
-def _all_within_reach(problem: Problem, notes: list[str]) -> Iterator[Problem]:
-    for k in range(1, max_factors(problem.shape.p, problem.shape.equal) + 1):
-        try:
-            candidate = problem.variant(n_factors=k)
-        except ValueError as error:
-            notes.append(f"More than {counted(k - 1, 'factor')} could not be tried. {error}")
-            return
-        yield candidate
-
-
-def _listed(problem: Problem, candidates: Any) -> list[Problem]:
-    numbers = list(candidates) if isinstance(candidates, Iterable) else []
-    if not numbers:
-        raise ValueError(
-            f"candidates must list numbers of factors, such as [1, 2, 3], not {candidates!r}."
-        )
-    numbers = sorted({whole_number("Each of candidates", k) for k in numbers})
-    return [problem.variant(n_factors=k) for k in numbers]
 
 
 class FactorSelection(Outcome):
@@ -50,42 +24,12 @@ class FactorSelection(Outcome):
     """
 
     criterion: str
-    _results: dict[int, "MixedFactorResults"]
+    _results: dict[int, FitResults]
     _notes: list[str]
 
-    def __init__(
-        self,
-        problem: Problem,
-        candidates: Any,
-        criterion: str,
-        patience: int | None,
-        settings: Settings,
-        covariance: Covariance,
-        wrap: Callable[[Fit], "MixedFactorResults"],
-    ) -> None:
-        criterion = one_of("criterion", str(criterion).lower(), ("bic", "aic"))
-        patience = None if patience is None else whole_number("patience", patience)
-        self.__dict__.update(criterion=criterion, _results={}, _notes=[])
-        problems = (
-            _all_within_reach(problem, self._notes)
-            if candidates is None
-            else _listed(problem, candidates)
-        )
-        fit = None
-        with settings.runtime.bar("Numbers of factors", "fits") as tick:
-            for candidate in problems:
-                if patience and sum(k > self.n_factors for k in self._results) >= patience:
-                    self._notes.append(
-                        f"Stopped after {counted(patience, 'larger model')} failed to lower the "
-                        f"{criterion.upper()}."
-                    )
-                    break
-                if fit is None:
-                    fit = fit_problem(candidate, settings, covariance)
-                else:
-                    fit = fit_above(fit, candidate, settings, covariance)
-                self._results[candidate.n_factors] = wrap(fit)
-                tick(1)
+    def __init__(self, fits: list[FitResults], criterion: str, notes: list[str]) -> None:
+        results = {fit._fit.problem.n_factors: fit for fit in fits}
+        vars(self).update(criterion=criterion, _results=results, _notes=notes)
         self._warn()
 
     def _warn(self) -> None:
@@ -101,12 +45,12 @@ class FactorSelection(Outcome):
         return min(self._results, key=lambda k: getattr(self._results[k], self.criterion))
 
     @property
-    def best(self) -> "MixedFactorResults":
+    def best(self) -> FitResults:
         """The fit with the lowest criterion."""
         return self._results[self.n_factors]
 
     @property
-    def results(self) -> Mapping[int, "MixedFactorResults"]:
+    def results(self) -> Mapping[int, FitResults]:
         """Every fit, by its number of factors."""
         return dict(self._results)
 
@@ -146,7 +90,7 @@ class FactorSelection(Outcome):
         ]
         header = ["Factors", "log-lik.", "parameters", "AIC", "BIC", "corr. R2", "converged"]
         notes = [f"{self.criterion.upper()} is lowest with {counted(self.n_factors, 'factor')}."]
-        if self.n_factors == len(self.best.loadings) - 1 > 1:
+        if self.best._fit.problem.structure.is_saturated and self.n_factors > 1:
             notes.append(
                 "That is the saturated model, which simplifies nothing. The variables' "
                 'communalities may differ widely: try communalities="free".'

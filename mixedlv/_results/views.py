@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .._common.messages import level, listing
-from .._core.quantities import row_norms
 from .._data.table import per_row
 from .._inference.fit import Fit
 from .._report import biplot, plots
-from .._report.fit_summary import arrange
+from .._report.loadings import arrange
 
 
 def _chosen(factors: Any, names: list[str]) -> list[str]:
@@ -60,7 +59,7 @@ class LoadingViews:
             and (frame is None or color not in frame)
         ):
             values = dataset.need_rows("color").values if data is None else design.values(frame)
-            return pd.Series(values[:, design.inner_names.index(color)], name=name)
+            return pd.Series(values[:, design.axis.core_names.index(color)], name=name)
         if data is None or frame is None:
             return dataset.beside_rows(color, "color").rename(name)
         return per_row(color, frame, frame.index, "color").rename(name)
@@ -97,7 +96,10 @@ class LoadingViews:
             scores = self.factor_scores(data)[chosen].to_numpy()
         known = ~np.isnan(scores[:, 0])
         colour = None if color is None else self._colour(color, data)[known]
-        norm = max(np.linalg.norm(self.loadings, axis=1).max(), row_norms(self._fit.params).max())
+        norm = max(
+            np.linalg.norm(self.loadings, axis=1).max(),
+            self._fit.problem.quantities.norms(self._fit.params).max(),
+        )
         titles = list(self._axis_titles()[chosen])
         if not self._fit.estimate.converged:
             titles[0] += "\nThe fit did not converge: see its summary."

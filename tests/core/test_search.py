@@ -31,9 +31,9 @@ def real_model(name, n_factors):
 def test_one_factor_is_the_best_of_all_sign_patterns(name):
     model = real_model(name, 1)
     objective = model._problem.objective
-    starts = objective.start(0.3 * (2 * all_states(objective.shape.p)[::2, :, None] - 1))
+    starts = objective.start(0.3 * (2 * all_states(objective.kinds.p)[::2, :, None] - 1))
     every = search.climb_from(objective, search.Effort(), starts)
-    best = model._problem.to_vector(objective.units.to_user(objective.parameters(every.theta)))
+    best = model._problem.vector.of(objective.units.to_user(objective.parameters(every.theta)))
     assert model.fit().llf == pytest.approx(model.loglike(best), abs=1e-4)
 
 

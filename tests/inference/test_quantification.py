@@ -34,14 +34,14 @@ def test_common_sample_space_against_gauss_hermite(comparison):
 
 def test_gradient_of_the_thresholded_likelihood(comparison):
     fit = comparison.quantified._fit
-    rows = fit.problem.data.rows.take(slice(3))
+    rows, kinds = fit.problem.data.rows.take(slice(3)), fit.problem.data.design.kinds
 
     def total(flat):
-        return thresholded(fit.problem.shape.split(flat), rows, 2).loglikes.sum()
+        return thresholded(kinds, fit.problem.shape.split(flat), rows).loglikes.sum()
 
     numerical = numerical_gradient(total, fit.params.flat())
     assert_allclose(
-        thresholded(fit.params, rows, 2).gradient.flat(), numerical, rtol=0.01, atol=0.01
+        thresholded(kinds, fit.params, rows).gradient.flat(), numerical, rtol=0.01, atol=0.01
     )
 
 

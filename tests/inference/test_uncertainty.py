@@ -7,10 +7,9 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from mixedlv import MixedFactor, MixedFactorResults
-from mixedlv._inference.bootstrap import align
 from mixedlv._inference.rotation import METHODS, Rotation
 
-from ..support import R, draw_from
+from ..support import R, align, draw_from
 
 ERRORS = [name for name in dir(MixedFactorResults) if name.endswith("_bse")]
 

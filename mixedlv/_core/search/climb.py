@@ -60,6 +60,17 @@ class _Curvature:
         return base + (second @ self.steps)[:, 0]
 
 
+def _limited(step: Array, stride: Array, theta: Array, scale: Array) -> Array:
+    """Apply the line search's ``stride``, moving no coordinate by much more than 1."""
+    reach = (np.abs(step * scale) / (1 + np.abs(theta) / 4)).max(axis=1)
+    return step * np.minimum(stride / np.maximum(reach, 1.0), 1 / (reach + 1e-300))[:, None]
+
+
+def _gain(change: Array, step: Array, both_slopes: Array, noise: float) -> Array:
+    """Where a change of value is lost in noise, the two slopes measure it (Hager and Zhang)."""
+    return np.where(np.abs(change) < noise, rowdot(step, both_slopes) / 2, change)
+
+
 def climb(
     objective: Objective,
     theta: Array,
@@ -76,7 +87,7 @@ def climb(
     """
     scale, noise = objective.scale, 1e-6 if rough else 1e-9
     # Towards a Heywood case a climb creeps on for ever, and ranking needs no such precision.
-    stall = 1e-3 / objective.nobs if rough and not objective.shape.equal else tolerance**2
+    stall = 1e-3 / objective.nobs if rough and objective.structure.can_run_off else tolerance**2
     result = Climbs(theta.copy(), np.empty(len(theta)), np.zeros(len(theta), int))
     active, curvature = np.arange(len(theta)), _Curvature(*theta.shape)
     targets = np.full(len(theta), -np.inf) if targets is None else targets
@@ -100,16 +111,12 @@ def climb(
             active, theta, value, gradient, stride, progress, targets = (x[~done] for x in state)
             curvature.keep(~done)
 
-        step = curvature.direction(gradient)
-        reach = (np.abs(step * scale) / (1 + np.abs(theta) / 4)).max(axis=1)
-        step *= (np.minimum(stride / np.maximum(reach, 1.0), 1 / (reach + 1e-300)))[:, None]
+        step = _limited(curvature.direction(gradient), stride, theta, scale)
         trial = objective.retract(theta + step * scale)
         step = (trial - theta) / scale
         new_value, new_gradient = objective(trial, rough)
         new_gradient = new_gradient * scale
-        # Where a change of value is lost in noise, the two slopes measure it (Hager and Zhang).
-        gain = new_value - value
-        gain = np.where(np.abs(gain) < noise, rowdot(step, gradient + new_gradient) / 2, gain)
+        gain = _gain(new_value - value, step, gradient + new_gradient, noise)
         accepted = gain >= 1e-4 * np.abs(rowdot(step, gradient))
         progress = progress + np.where(accepted, gain, 0.0)
         curved = curvature.record(iteration % _MEMORY, step, gradient - new_gradient, accepted)

@@ -80,7 +80,7 @@ class _Search:
 
     def __init__(self, objective: Objective, effort: Effort, tolerance: float = 2e-5) -> None:
         self.objective, self.effort, self.tolerance = objective, effort, tolerance
-        self.tie = max(3e-7, (0.002 if objective.shape.equal else 0.01) / objective.nobs)
+        self.tie = max(3e-7, (0.01 if objective.structure.can_run_off else 0.002) / objective.nobs)
         self.peaks: list[_Peak] = []
         self.arrivals: list[_Peak] = []
         self.n_climbs = 0
@@ -135,12 +135,14 @@ class _Search:
         """Return the best of some gaining moves, or all of them at once if that is better still."""
         objective, best = self.objective, np.argmax(gains.value)
         reached = self.register(*(part[best] for part in gains))
-        if len(gains.value) == 1 or not objective.shape.equal:
+        if len(gains.value) == 1 or not objective.structure.moves_are_small:
             return reached
-        loadings = objective.parameters(gains.theta).loadings
+        loadings = objective.loadings(gains.theta)
         shifts = loadings - home_of(objective, peak.theta)
-        rows, pooled = rowdot(shifts, shifts).argmax(axis=1), loadings[best].copy()
-        pooled[rows] = loadings[np.arange(len(rows)), rows]
+        moved = objective.kinds.by_variable(rowdot(shifts, shifts)).argmax(axis=1)
+        move, rows = np.nonzero(objective.kinds.score_owner == moved[:, None])
+        pooled = loadings[best].copy()
+        pooled[rows] = loadings[move, rows]
         end = self.climb(objective.with_loadings(gains.theta[best], pooled[None]), reached.value)
         return (
             self.register(*(part[0] for part in end)) if end.value[0] > reached.value else reached
@@ -157,7 +159,7 @@ class _Search:
         def ranked(points: Array, values: Array) -> Array:
             # Loss alone would favour rare variables and short moves. Loss per squared distance is
             # a curvature, and the moves with least of it are those that do not slide back.
-            shifts = objective.parameters(points).loadings - home
+            shifts = objective.loadings(points) - home
             distance = rowdot(shifts, shifts) @ objective.spread**2 + 1e-12
             return points[np.argsort((peak.value - values) / distance)]
 
@@ -180,7 +182,7 @@ class _Search:
     def try_all_signs(self) -> None:
         """Climb from every sign pattern of one factor, the likeliest first."""
         objective = self.objective
-        signs = 1 - 2 * states(objective.shape.p)[::2]
+        signs = 1 - 2 * states(len(objective.kinds))[::2]
         weighted = signs * objective.spread
         signs = signs[np.argsort(-rowdot(weighted @ objective.correlations, weighted))]
         starts = objective.start(0.5 * signs[:, :, None])
@@ -212,7 +214,9 @@ def _stand_in(objective: Objective) -> Objective:
     correlations = axes * np.maximum(strength, 1e-3) @ axes.T  # pairwise ones may be indefinite
     spread = objective.spread / np.sqrt(np.diag(correlations))
     scatter = correlations * np.outer(spread, spread) * objective.nobs
-    rows = Moments(objective.nobs, objective.means, scatter).stand_ins(np.ones(len(spread), bool))
+    rows = Moments(objective.nobs, objective.means.means, scatter).stand_ins(
+        np.ones(len(spread), bool)
+    )
     return Objective(Sample.without_covariates(rows), objective.shape._replace(r=1))
 
 
@@ -220,7 +224,7 @@ def _by_stand_in(real: _Search, cheap: _Search, extra: list[Array]) -> Found:
     """Climb the real objective from the stand-in's best maxima, and make moves there."""
     objective = real.objective
     peaks = sorted(cheap.peaks, key=lambda peak: -peak.value)[: real.afford(0.1, 4, 16)]
-    loadings = cheap.objective.parameters(np.array([peak.theta for peak in peaks])).loadings
+    loadings = cheap.objective.loadings(np.array([peak.theta for peak in peaks]))
     loadings /= np.sqrt(1 + rowdot(loadings, loadings) / 25)[..., None]  # off any boundary
     starts = np.vstack([objective.start(loadings), principal_start(objective), *extra])
     landings = real.start_from(starts)
@@ -236,10 +240,10 @@ def _by_stand_in(real: _Search, cheap: _Search, extra: list[Array]) -> Found:
 
 def search(objective: Objective, effort: Effort, seed: Any, extra: list[Array]) -> Found:
     """Look for the global maximum, from the ``extra`` starts as well as its own."""
-    shape, rng = objective.shape, np.random.default_rng(seed)
+    p, rng = len(objective.kinds), np.random.default_rng(seed)
     real = _Search(objective, effort)
-    few_signs = shape.k == 1 and shape.equal and shape.p <= _MAX_EXHAUSTIVE
-    if few_signs and 2 ** (shape.p - 1) * objective.seconds < 0.25:
+    few_signs = objective.structure.only_signs and p <= _MAX_EXHAUSTIVE
+    if few_signs and 2 ** (p - 1) * objective.seconds < 0.25:
         real.try_all_signs()
         return real.found("exhaustive")._replace(n_starts=real.n_climbs)
     if objective.seconds > _COSTLY:

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..parameters import Parameters, identify
-from ..quantities import communalities
+from ..parameters import Parameters
+from ..structures import HEYWOOD
 from .climb import climb
 from .explore import Effort
 from .objective import Objective
 
-HEYWOOD = 0.995  # a free communality above this is a boundary solution
+_NONE = np.zeros(0, int)
 _STEP = 2e-5
 _SETTLED = 1e-6  # a Newton step this short, in the chart's units, marks a finite maximum
 _FLAT = 1e-3  # total information below this leaves a direction undetermined
@@ -50,7 +50,7 @@ class _Local:
     """The quadratic model of the objective around one point."""
 
     def __init__(
-        self, objective: Objective, theta: Array, effort: Effort, held: Array | None = None
+        self, objective: Objective, theta: Array, effort: Effort, held: Array = _NONE
     ) -> None:
         basis, self.outward = objective.chart(theta, held)
         points = np.concatenate([theta + _STEP * basis, theta - _STEP * basis])
@@ -59,13 +59,13 @@ class _Local:
         self.curvature, axes = np.linalg.eigh((information + information.T) / 2)
         self.axes = axes.T @ basis
         self.firm = self.curvature > max(_FLAT / objective.nobs, 3e-9)
-        if held is not None:
-            self._follow_valleys(objective, theta, np.flatnonzero(held))
+        if len(held):
+            self._follow_valleys(objective, theta, held)
 
-    def _follow_valleys(self, objective: Objective, theta: Array, rows: Array) -> None:
-        """Add to each outward direction how the other parameters move as its row grows."""
-        loadings = np.tile(objective.parameters(theta).loadings, (len(rows) + 1, 1, 1))
-        loadings[np.arange(len(rows)), rows] *= 1 - 1e-4
+    def _follow_valleys(self, objective: Objective, theta: Array, held: Array) -> None:
+        """Add to each outward direction how the other parameters move as its norm grows."""
+        loadings = np.tile(objective.loadings(theta), (len(held) + 1, 1, 1))
+        loadings[:-1][objective.kinds.score_owner == held[:, None]] *= 1 - 1e-4
         axes = self.axes[self.firm]
         slopes = objective(objective.with_loadings(theta, loadings))[1] @ axes.T
         self.outward += (slopes[-1] - slopes[:-1]) / (1e-4 * self.curvature[self.firm]) @ axes
@@ -119,7 +119,7 @@ def _polish(objective: Objective, theta: Array, effort: Effort) -> tuple[Array, 
 def refine(
     objective: Objective, theta: Array, effort: Effort, written: Array, polish: bool = True
 ) -> Estimate:
-    """Turn the end of a climb into an `Estimate`; ``written`` is as in `identify`.
+    """Turn the end of a climb into an `Estimate`; ``written`` is as in `Structure.identify`.
 
     Without ``polish`` the point is judged where it stands.
     """
@@ -129,8 +129,8 @@ def refine(
         local, gradient = _Local(objective, theta, effort), objective(theta[None])[1][0]
     converged = bool(local.firm.all() and np.abs(local.newton(gradient)).max() < 100 * _SETTLED)
     slope = float(np.abs(local.axes @ gradient).max())
-    held = communalities(objective.parameters(theta)) > HEYWOOD
-    if held.any() and not converged and not objective.shape.equal:
+    held = np.flatnonzero(objective.norms(theta) ** 2 > HEYWOOD / (1 - HEYWOOD))
+    if len(held) and not converged and objective.structure.can_run_off:
         local = _Local(objective, theta, effort, held)
 
     firm = local.axes[local.firm] / np.sqrt(objective.nobs * local.curvature[local.firm, None])
@@ -139,6 +139,6 @@ def refine(
     stepped = objective.parameters(theta + 1e-30j * directions)
     changes = objective.units.changes_to_user(Parameters(*(part.imag * 1e30 for part in stepped)))
     params = objective.units.to_user(objective.parameters(theta))
-    loadings, turned = identify(params.loadings, changes.loadings, written)
+    loadings, turned = objective.structure.identify(params.loadings, changes.loadings, written)
     root, flat = np.split(changes._replace(loadings=turned).flat(), [len(firm)])
     return Estimate(params._replace(loadings=loadings), root, flat, converged, slope)

@@ -1,0 +1,8 @@
+"""The kinds of variable, and a model's variables side by side."""
+
+from .base import Kind
+from .continuous import Continuous
+from .discrete import Binary
+from .lineup import Kinds
+
+__all__ = ["Binary", "Continuous", "Kind", "Kinds"]

@@ -1,0 +1,43 @@
+"""A model apart from its data: its variables, covariates and structure of loadings."""
+
+from typing import NamedTuple
+
+from .arrays import Array
+from .kinds import Kinds
+from .parameters import Parameters
+from .structures import Structure
+
+
+class Shape(NamedTuple):
+    """A structure, which knows its variables and factors, and the number of covariate columns."""
+
+    structure: Structure
+    r: int
+
+    @property
+    def kinds(self) -> Kinds:
+        return self.structure.kinds
+
+    @property
+    def k(self) -> int:
+        return self.structure.k
+
+    @property
+    def n_null(self) -> int:
+        """The number of free parameters when the variables are independent."""
+        return self.kinds.p + self.kinds.n_scores * (self.r - 1) + self.kinds.px
+
+    @property
+    def n_free(self) -> int:
+        """The number of free parameters."""
+        return self.n_null + self.structure.n_free
+
+    def split(self, vector: Array) -> Parameters:
+        """Undo `Parameters.flat`."""
+        batch, p = vector.shape[:-1], self.kinds.p
+        start = p * self.r + self.kinds.px
+        return Parameters(
+            vector[..., : p * self.r].reshape(*batch, p, self.r),
+            vector[..., p * self.r : start],
+            vector[..., start:].reshape(*batch, p, self.k),
+        )

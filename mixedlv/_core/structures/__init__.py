@@ -1,0 +1,7 @@
+"""The structures that the loadings can be given."""
+
+from .base import HEYWOOD, Placed, Structure
+from .equal import Equal
+from .free import Free
+
+__all__ = ["HEYWOOD", "Equal", "Free", "Placed", "Structure"]

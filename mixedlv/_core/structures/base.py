@@ -1,0 +1,188 @@
+"""What the rest of the package may ask of a structure of loadings.
+
+A structure maps unconstrained coordinates to the free rows M of the loadings. Each variable has a
+block v of coordinates, whose direction is that of its rows. Their norm is ``sinh(rho)``, levelled
+off smoothly at a ceiling that keeps the arithmetic sound; structures differ in where rho is from.
+"""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, rowdot
+from ..kinds import Kinds
+from .axes import axes_turn, column_signs, principal_axes
+
+HEYWOOD = 0.995  # a communality above this is a boundary solution
+_CEILING_CONTINUOUS, _CEILING_DISCRETE = 1000.0, 100.0
+
+
+class Placed(NamedTuple):
+    """Free rows and their directions (..., scores, k); each variable's norm, |v| and dc / drho."""
+
+    loadings: Array
+    direction: Array
+    norm: Array
+    length: Array
+    slope: Array
+
+
+class Structure:
+    """Loadings of k factors on some variables.
+
+    Attributes
+    ----------
+    name : str
+        The value of ``communalities=`` that asks for it.
+    one_norm : bool
+        Whether all variables share a norm.
+    can_run_off : bool
+        Whether one variable's norm can run to infinity alone, as in a Heywood case.
+    moves_are_small : bool
+        Whether each of `moves` changes one variable only, so that several can be made at once.
+    rule : str
+        The limit on the number of factors, in words.
+    """
+
+    name: ClassVar[str]
+    one_norm: ClassVar[bool] = False
+    can_run_off: ClassVar[bool] = False
+    moves_are_small: ClassVar[bool] = False
+    rule: ClassVar[str]
+
+    def __init__(self, kinds: Kinds, k: int) -> None:
+        self.kinds, self.k = kinds, k
+        self.ceiling = np.full(len(kinds), _CEILING_DISCRETE)
+        if not (kinds.q and self.one_norm):
+            self.ceiling[: kinds.px] = _CEILING_CONTINUOUS
+
+    @property
+    def n_free(self) -> int:
+        """The number of free parameters in the loadings."""
+        return self.kinds.n_scores * self.k - self.k * (self.k - 1) // 2
+
+    @property
+    def max_factors(self) -> int:
+        """The largest identified number of factors; 0 if there is none."""
+        raise NotImplementedError
+
+    @property
+    def is_saturated(self) -> bool:
+        """Whether the loadings can reproduce any pairwise associations."""
+        return False
+
+    @property
+    def only_signs(self) -> bool:
+        """Whether nothing but a sign tells one variable's loadings from another's."""
+        return False
+
+    def constraint_holds_in(self, other: "Structure") -> bool:
+        """Tell whether the loadings of ``other``, with no more factors, can be given this form."""
+        return True
+
+    def place(self, coordinates: Array) -> Placed:
+        """Map coordinates (..., size) to loadings. Complex ones are allowed."""
+        raise NotImplementedError
+
+    def pull_back(self, placed: Placed, d_loadings: Array, d_norm: Array) -> Array:
+        """Turn a gradient by the loadings, and by the norms apart from them, into coordinates."""
+        raise NotImplementedError
+
+    def coordinates(self, loadings: Array) -> Array:
+        """Return the coordinates of the nearest loadings that have this structure."""
+        raise NotImplementedError
+
+    def retract(self, coordinates: Array) -> None:
+        """Move coordinates, in place, to equivalent ones from which climbing is easier."""
+
+    def steps(self, spread: Array) -> Array:
+        """Return a typical step in each coordinate, given the spread of what each row acts on."""
+        return np.repeat(1 / spread, self.k)
+
+    def idle(self, coordinates: Array, held: Array) -> tuple[Array, Array]:
+        """Return directions that change nothing, and those that raise ``held`` norms' logs by 1."""
+        raise NotImplementedError
+
+    def scatter(self, loadings: Array, rng: np.random.Generator) -> Array:
+        """Give a batch of random starts, whose rows have one length, the variety it needs."""
+        return loadings
+
+    def moves(self, loadings: Array) -> Array:
+        """Return a batch of loadings from which to look for a higher maximum than this one."""
+        raise NotImplementedError
+
+    def home(self, loadings: Array) -> Array:
+        """Return the equivalent loadings from which `moves` sets out."""
+        return loadings @ principal_axes(loadings)
+
+    def identify(self, loadings: Array, changes: Array, written: Array) -> tuple[Array, Array]:
+        """Put the columns' loadings in identified form, and carry small changes (d, p, k) along.
+
+        ``written`` lists the shown rows in the user's order, which settles a zero-sum sign.
+        """
+        show = self.kinds.show
+        axes = principal_axes(show @ loadings)
+        axes = axes * column_signs((show @ loadings @ axes)[written])
+        loadings, changes = loadings @ axes, changes @ axes
+        return loadings, changes + loadings @ axes_turn(show @ loadings, show @ changes)
+
+    def _blocks(self, coordinates: Array) -> Array:
+        """Return the v of all variables (..., scores, k), as a view."""
+        shape = (*coordinates.shape[:-1], self.kinds.n_scores, self.k)
+        return coordinates[..., : self.kinds.n_scores * self.k].reshape(shape)
+
+    def _lengths(self, blocks: Array) -> Array:
+        return np.sqrt(self.kinds.by_variable(rowdot(blocks, blocks)) + 1e-200)
+
+    def _times(self, blocks: Array, factors: Array) -> Array:
+        """Multiply each variable's block by its own factor."""
+        return blocks * self.kinds.by_score(factors)[..., None]
+
+    def _directions(self, blocks: Array, length: Array) -> Array:
+        return blocks / self.kinds.by_score(length)[..., None]
+
+    def _place(self, blocks: Array, length: Array, rho: Array) -> Placed:
+        rho = rho - rho.real + np.clip(rho.real, -15, 15) if np.abs(rho).max() > 15 else rho
+        raw = np.sinh(rho)
+        damping = 1 / np.sqrt(1 + (raw / self.ceiling) ** 2)
+        direction, norm = self._directions(blocks, length), raw * damping
+        slope = np.cosh(rho) * damping**3
+        return Placed(self._times(direction, norm), direction, norm, length, slope)
+
+    def _split_gradient(
+        self, placed: Placed, d_loadings: Array, d_norm: Array
+    ) -> tuple[Array, Array]:
+        """Return the gradient by v at fixed norms, and by each variable's rho."""
+        radial = self.kinds.by_variable(rowdot(d_loadings, placed.direction))
+        across = d_loadings - self._times(placed.direction, radial)
+        return self._times(across, placed.norm / placed.length), (radial + d_norm) * placed.slope
+
+    def _polar(self, loadings: Array) -> tuple[Array, Array]:
+        """Return the directions and norms of some loadings; a zero block points anywhere."""
+        norm = np.sqrt(self.kinds.by_variable(rowdot(loadings, loadings)))
+        direction = np.where(self.kinds.by_score(norm)[..., None] > 0, loadings, 1.0)
+        length = np.sqrt(self.kinds.by_variable((direction * direction).sum(axis=-1)))
+        return self._directions(direction, length), norm
+
+    def _rho(self, norm: Array) -> Array:
+        norm = np.clip(norm, 1e-6, self.ceiling * (1 - 1e-12))
+        return np.arcsinh(norm / np.sqrt(1 - (norm / self.ceiling) ** 2))
+
+    def _turns(self, coordinates: Array) -> Array:
+        """Return the directions in which the factors rotate."""
+        blocks, k = self._blocks(coordinates), self.k
+        turns = np.zeros((k * (k - 1) // 2, len(coordinates)))
+        for turn, i, j in zip(self._blocks(turns), *np.triu_indices(k, 1), strict=True):
+            turn[:, i], turn[:, j] = blocks[:, j], -blocks[:, i]
+        return turns
+
+    def _stretches(self, coordinates: Array, variables: Array) -> Array:
+        """Return the directions in which the v of some variables grow."""
+        stretches = np.zeros((len(variables), len(coordinates)))
+        own = self.kinds.score_owner == variables[:, None]
+        self._blocks(stretches)[...] = own[:, :, None] * self.place(coordinates).direction
+        return stretches
+
+
+def flatten(blocks: Array) -> Array:
+    return blocks.reshape(*blocks.shape[:-2], -1)

@@ -1,0 +1,51 @@
+"""Free communalities, as in ordinary factor analysis."""
+
+import numpy as np
+
+from ..arrays import Array, rowdot
+from .base import Placed, Structure, flatten
+
+
+class Free(Structure):
+    """Each variable's rho is the length of its own v."""
+
+    name = "free"
+    can_run_off = True
+    rule = "(p - k)^2 >= p + k with free communalities"
+
+    @property
+    def max_factors(self) -> int:
+        p = len(self.kinds)
+        return max((k for k in range(p) if (p - k) ** 2 >= p + k), default=0)
+
+    def place(self, coordinates: Array) -> Placed:
+        blocks = self._blocks(coordinates)
+        length = self._lengths(blocks)
+        return self._place(blocks, length, length)
+
+    def pull_back(self, placed: Placed, d_loadings: Array, d_norm: Array) -> Array:
+        across, d_rho = self._split_gradient(placed, d_loadings, d_norm)
+        return flatten(across + self._times(placed.direction, d_rho))
+
+    def coordinates(self, loadings: Array) -> Array:
+        direction, norm = self._polar(loadings)
+        return flatten(self._times(direction, self._rho(norm)))
+
+    def idle(self, coordinates: Array, held: Array) -> tuple[Array, Array]:
+        placed = self.place(coordinates)
+        outward = self._stretches(coordinates, held) * (placed.norm / placed.slope)[held, None]
+        return self._turns(coordinates), outward
+
+    def scatter(self, loadings: Array, rng: np.random.Generator) -> Array:
+        return self._times(
+            loadings, np.exp(0.6 * rng.normal(size=(len(loadings), len(self.kinds))))
+        )
+
+    def moves(self, loadings: Array) -> Array:
+        """Give the last factor to each row in turn: free maxima differ in who dominates one."""
+        every = np.arange(len(loadings))
+        tamed = self.home(loadings / np.sqrt(1 + rowdot(loadings, loadings) / 4)[:, None])
+        moved = np.tile(tamed, (len(loadings), 1, 1))
+        moved[:, :, -1] *= 0.1
+        moved[every, every, -1] = 2.0
+        return moved

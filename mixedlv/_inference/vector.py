@@ -1,0 +1,104 @@
+"""The public ``params`` vector: its names, and its relation to the core's parameters."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common.messages import listing
+from .._core.arrays import Array, flip
+from .._core.parameters import Parameters
+from .._core.shape import Shape
+from .._data.axes import Axes
+
+
+class Vector:
+    """Lays out intercepts, each covariate's slopes, unique variances and each factor's loadings."""
+
+    def __init__(self, shape: Shape, axes: Axes) -> None:
+        self.shape, self.axes = shape, axes
+
+    @cached_property
+    def names(self) -> list[str]:
+        axes = self.axes
+        return [
+            *(f"intercept.{name}" for name in axes.columns.names),
+            *(
+                f"coef.{of}.{name}"
+                for of in axes.covariates.names[1:]
+                for name in axes.scores.names
+            ),
+            *(f"unique_var.{name}" for name in axes.continuous.names),
+            *(f"loading.{on}.{name}" for on in axes.factors.names for name in axes.rows.names),
+        ]
+
+    def slopes_of(self, first: int, stop: int) -> range:
+        """Return where the slopes on some of the covariates' columns are."""
+        kinds = self.shape.kinds
+        return range(*(kinds.p + kinds.n_scores * (column - 1) for column in (first, stop)))
+
+    def _join(self, intercepts: Array, slopes: Array, variances: Array, loadings: Array) -> Array:
+        axes, batch = self.axes, intercepts.shape[:-1]
+        parts = (
+            axes.columns.to_written(intercepts)[..., None, :],
+            axes.scores.to_written(flip(slopes)),
+            axes.continuous.to_written(variances)[..., None, :],
+            axes.rows.to_written(flip(loadings)),
+        )
+        flat = [part.reshape(*batch, part.shape[-2] * part.shape[-1]) for part in parts]
+        return np.concatenate(flat, axis=-1)
+
+    def of(self, params: Parameters) -> Array:
+        """Lay parameters out, with variances in place of their logarithms."""
+        kinds, (coefficients, log_unique, loadings) = self.shape.kinds, params
+        slopes = coefficients[..., kinds.score_columns, 1:]
+        return self._join(coefficients[..., 0], slopes, np.exp(log_unique), kinds.show @ loadings)
+
+    def gradient(self, params: Parameters, gradient: Parameters) -> Array:
+        """Lay out a gradient as the derivative by ``params``."""
+        kinds = self.shape.kinds
+        return self._join(
+            gradient.coefficients[..., 0],
+            kinds.scores.T @ gradient.coefficients[..., 1:],
+            gradient.log_unique * np.exp(-params.log_unique),
+            kinds.unshow.T @ gradient.loadings,
+        )
+
+    def parameters(self, vector: Array) -> Parameters:
+        """Undo `of`."""
+        axes, kinds, r, batch = self.axes, self.shape.kinds, self.shape.r, vector.shape[:-1]
+        ends = np.cumsum([kinds.p, kinds.n_scores * (r - 1), kinds.px])
+        intercepts, slopes, variances, loadings = np.split(vector, ends, axis=-1)
+        slopes = axes.scores.to_core(flip(slopes.reshape(*batch, r - 1, kinds.n_scores)), -2)
+        loadings = axes.rows.to_core(flip(loadings.reshape(*batch, self.shape.k, -1)), -2)
+        return Parameters(
+            np.concatenate(
+                [axes.columns.to_core(intercepts)[..., None], kinds.scores @ slopes], -1
+            ),
+            np.log(axes.continuous.to_core(variances)),
+            kinds.unshow @ loadings,
+        )
+
+    def read(self, given: Any) -> Array:
+        """Check a user's ``params``; a labelled Series is matched by name."""
+        names = self.names
+        if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+            if odd := set(names) ^ set(given.index):
+                raise ValueError(
+                    "The parameters' names differ from this model's in "
+                    f"{listing(sorted(odd, key=str))}."
+                )
+            given = given[names]
+        vector = np.asarray(given, dtype=float)
+        if vector.shape != (len(names),):
+            raise ValueError(
+                f"This model has {len(names)} parameters (see model.param_names), but those given "
+                f"have the shape {vector.shape}."
+            )
+        variance = np.array([name.startswith("unique_var.") for name in names])
+        if (bad := ~np.isfinite(vector) | (variance & (vector <= 0))).any():
+            raise ValueError(
+                f"Parameters must be finite, and variances positive; see {names[bad.argmax()]!r}."
+            )
+        return vector

@@ -1,0 +1,103 @@
+"""The notes under a fit's tables."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+from .._common.messages import counted, listing
+from .._inference.fit import Fit
+
+
+def model_title(fit: Fit) -> str:
+    return "Quantified Factor Analysis" if fit.problem.quantified else "Mixed Factor Analysis"
+
+
+def data_notes(fit: Fit) -> Iterator[str]:
+    """Say how the columns were coded and what became of the rows."""
+    data, variables = fit.problem.data, fit.problem.data.design.variables
+    codings: dict[str, list[str]] = {}
+    for variable in variables:
+        if variable.levels is not None:
+            low, high = variable.levels
+            coding = f"{high!r} is 1, {low!r} is 0"
+            coding = "0 and 1 as given" if repr(variable.levels) == "(0, 1)" else coding
+            codings.setdefault(coding, []).append(variable.name)
+    if codings:
+        each = "; ".join(f"{', '.join(names)}: {coding}" for coding, names in codings.items())
+        yield f"Binary coding. {each}."
+    if few := [f"{v.name} ({v.n_values} values)" for v in variables if v.n_values]:
+        yield f"Treated as continuous despite few distinct values: {', '.join(few)}."
+    counts = data.counts
+    if counts.incomplete:
+        yield (
+            f"Full-information maximum likelihood on {counts.complete:,} complete and "
+            f"{counted(counts.incomplete, 'incomplete row')}. It assumes that values are missing "
+            "at random: whether a cell is missing may depend on observed values, not on its own."
+        )
+    if counts.empty:
+        yield f"Not counted, having no observed value: {counted(counts.empty, 'row')}."
+    if counts.dropped_for_gaps:
+        yield (
+            'Dropped for missing values (missing="drop"): '
+            f"{counted(counts.dropped_for_gaps, 'row')}."
+        )
+    if counts.dropped_for_covariates:
+        yield f"Dropped for lack of a covariate: {counted(counts.dropped_for_covariates, 'row')}."
+    if data.source == "moments":
+        yield "Fitted to means and covariances."
+    yield from data.notes
+
+
+def cautions(fit: Fit, axes: bool = True) -> Iterator[str]:
+    """Say where the estimates, their errors or (if ``axes``) the axes cannot be relied on."""
+    yield from (alert.text for alert in fit.alerts)
+    shape, quantities = fit.problem.shape, fit.problem.quantities
+    if not fit.estimate.converged:
+        yield (
+            "The fit is not a regular maximum, so do not publish its standard errors, tests or "
+            "intervals. Those of infinite or undetermined estimates are shown as n/a."
+        )
+        return
+    # Chance correlations alone give each factor a likelihood ratio of up to about 2p.
+    df = min(2 * shape.kinds.n_scores * shape.k, shape.kinds.n_pairs)
+    if 2 * (fit.llf - fit.llnull) < stats.chi2.isf(0.001, df):
+        yield (
+            "The variables are close to independent. The loadings' norm is near its boundary of "
+            "0, where standard errors, tests and intervals fail."
+        )
+    if shape.structure.one_norm and quantities.communalities(fit.params)[0] > 0.995:
+        yield (
+            "The common communality is near its boundary of 1: some variables are nearly collinear."
+        )
+    if axes:
+        gaps = -np.diff(quantities.contribution_ratios(fit.params))
+        errors = fit.errors(lambda params: np.diff(quantities.contribution_ratios(params)))
+        if tied := [f"F{i + 1} and F{i + 2}" for i in np.flatnonzero(gaps < 3 * errors)]:
+            yield (
+                f"Nearly tied axes: {'; '.join(tied)}. Their contribution ratios differ by less "
+                "than three standard errors, so how the loadings split between them is poorly "
+                "determined and those intervals are unreliable. Interpret them together, or rotate."
+            )
+    if 0 < fit.covariance.n_groups < 30:
+        yield f"With only {fit.covariance.n_groups} clusters, standard errors tend to be too small."
+
+
+def method_notes(fit: Fit) -> Iterator[str]:
+    yield {
+        "nonrobust": "Standard errors come from the observed information.",
+        "HC0": "Standard errors are robust to misspecification (HC0 sandwich).",
+        "cluster": f"Standard errors are cluster-robust ({fit.covariance.n_groups:,} clusters).",
+    }[fit.covariance.kind]
+    if fit.problem.quantified and (binary := fit.problem.data.design.named("binary")):
+        names = listing(binary, most=3)
+        yield (
+            f"{names}: 0/1 values treated as Gaussian. The log-likelihood, AIC and BIC are "
+            "those of a density and cannot be compared with MixedFactor's; use "
+            "compare_quantification()."
+        )
+
+
+def notes(fit: Fit, threshold: float | None = None, axes: bool = True) -> list[str]:
+    hidden = [f"Loadings smaller than {threshold:g} in size are not shown."] if threshold else []
+    return [*cautions(fit, axes), *data_notes(fit), *hidden, *method_notes(fit)]

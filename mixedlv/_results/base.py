@@ -1,0 +1,64 @@
+"""A fit's estimates and row-wise output: what the objects derived from a fit rely on."""
+
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from .._common.messages import level
+from .._inference.fit import Fit
+from .._report import plots
+from .estimates import EstimateTables
+from .parameters import ParameterResults
+from .rows import RowOutput
+from .views import LoadingViews
+
+Results = TypeVar("Results", bound="FitResults")
+
+
+class FitResults(EstimateTables, RowOutput, LoadingViews, ParameterResults):
+    """A fit and its model. The public subclass lives with the models, as it must build them."""
+
+    def __init__(self, model: Any, fit: Fit) -> None:
+        self.__dict__.update(model=model, _fit=fit)
+
+    @classmethod
+    def _wrap(cls: type[Results], fit: Fit) -> Results:
+        """Return the results of any fit, with a model of the right class."""
+        raise NotImplementedError
+
+    def _axis_titles(self) -> pd.Series:
+        return self.contribution_ratios.index + self.contribution_ratios.map(" ({:.1%})".format)
+
+    def plot_correlations(self, *, ax: Any = None) -> Any:
+        """Plot each pair's observed correlation against the implied one.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        problem = self._fit.problem
+        discrete = problem.data.design.kinds.px <= problem.axes.rows.to_written(
+            problem.kinds.row_owner
+        )
+        return plots.correlations(self.observed_corr, self.implied_corr, discrete, self.corr_r2, ax)
+
+    def plot_contributions(self, *, alpha: float = 0.05, ax: Any = None) -> Any:
+        """Plot the contribution ratios with their confidence intervals, and their running total.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the intervals' coverage.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plots.contributions(
+            self.contribution_ratios, self.contribution_ratios_bse, level(alpha), ax
+        )

@@ -1,0 +1,150 @@
+"""The bootstrap distribution of the estimates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from .._common.messages import level, one_of
+from .._core.parameters import Parameters
+from .._core.quantities import Quantity
+from .._data.axes import Axis, label
+from .._inference.bootstrap import bootstrap
+from .._inference.fit import Fit
+from .._inference.runtime import Runtime
+from .._report.formats import Block
+from .._report.summary import Summary, in_units, interval_header, whole
+from .._warnings import warn
+from .outcome import Outcome
+
+
+class BootstrapResults(Outcome):
+    """Estimates from resampled data, each aligned to the fit in the factors' sign and order.
+
+    Attributes
+    ----------
+    method : {"cases", "parametric"}
+    nrep : int
+        The number of draws made.
+    n_failed : int
+        How many had no finite estimate. They are left out of every figure.
+    """
+
+    method: str
+    nrep: int
+    n_failed: int
+    _fit: Fit
+    _draws: Parameters
+    _failures: dict[str, int]
+
+    def __init__(
+        self, fit: Fit, nrep: int, method: str, search: str, seed: Any, runtime: Runtime
+    ) -> None:
+        good, failures = bootstrap(fit, nrep, method, search, seed, runtime)
+        vars(self).update(
+            method=method, nrep=nrep, n_failed=nrep - len(good), _fit=fit, _failures=failures
+        )
+        if len(good) < 2:
+            raise ValueError(
+                f"{self._failure_note()} Use fewer factors, or leave out rare variables."
+            )
+        self.__dict__["_draws"] = Parameters(*map(np.stack, zip(*good, strict=True)))
+        if self.n_failed > 0.05 * nrep:
+            warn(f"{self._failure_note()} The rest understate the uncertainty.", ConvergenceWarning)
+
+    def _failure_note(self) -> str:
+        reasons = ", ".join(f"{reason}: {count}" for reason, count in self._failures.items())
+        return (
+            f"{self.n_failed} of {self.nrep} bootstrap draws failed and are left out ({reasons})."
+        )
+
+    @property
+    def failures(self) -> dict[str, int]:
+        """The number of failed draws, by reason."""
+        return dict(self._failures)
+
+    def draws(self, of: str = "params") -> pd.DataFrame:
+        """Return one row for each successful draw.
+
+        Parameters
+        ----------
+        of : {"params", "communalities", "contribution_ratios", "cumulative_contribution"}
+        """
+        quantity, axis = self._quantity(of)
+        return label(quantity(self._draws), None, axis)
+
+    def _quantity(self, of: str) -> tuple[Quantity, Axis]:
+        problem = self._fit.problem
+        quantities, axes = problem.quantities, problem.axes
+        known: dict[str, tuple[Quantity, Axis]] = {
+            "params": (problem.vector.of, Axis.plain(problem.vector.names)),
+            "communalities": (quantities.communalities, axes.variables),
+            "contribution_ratios": (quantities.contribution_ratios, axes.factors),
+            "cumulative_contribution": (quantities.cumulative_contribution, axes.factors),
+        }
+        return known[one_of("of", of, known)]
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The draws of ``params``, one a row."""
+        return self.draws()
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard deviation of the draws of ``params``."""
+        return self.params.std()
+
+    @property
+    def loadings_bse(self) -> pd.DataFrame:
+        """The standard deviation of the draws of ``loadings``."""
+        problem = self._fit.problem
+        spread = problem.quantities.loadings(self._draws).std(axis=0, ddof=1)
+        return label(spread, problem.axes.rows, problem.axes.factors)
+
+    def conf_int(self, alpha: float = 0.05, of: str = "params") -> pd.DataFrame:
+        """Return percentile intervals, with the limits in columns 0 and 1.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage.
+        of : str
+            As in `draws`.
+        """
+        return self.draws(of).quantile([level(alpha) / 2, 1 - alpha / 2]).T.set_axis([0, 1], axis=1)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Return the estimates with bootstrap standard errors and percentile intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage.
+        """
+        fit = self._fit
+        clusters = self.method == "cases" and fit.covariance.n_groups
+        facts = [
+            ("Method", "clusters" if clusters else self.method),
+            ("Draws", whole(self.nrep)),
+            ("No. observations", whole(fit.problem.data.nobs)),
+            ("Failed draws", whole(self.n_failed)),
+        ]
+        blocks = [Block("", (), facts)]
+        for name in ("params", "communalities", "contribution_ratios"):
+            values = fit.table(*self._quantity(name))
+            errors, limits = self.draws(name).std().round(14), self.conf_int(alpha, name).to_numpy()
+            rows = [
+                [row, *in_units([value, error, *pair], error)]
+                for (row, error), value, pair in zip(errors.items(), values, limits, strict=True)
+            ]
+            title = name.replace("params", "parameters").replace("_", " ").capitalize()
+            blocks.append(Block(title, ["", "estimate", "std err", *interval_header(alpha)], rows))
+        notes = [
+            "Percentile intervals. Each draw's factors are matched to the fit's in sign and order."
+        ]
+        if 0 < clusters < 30:
+            notes.append(f"With only {clusters} clusters, these intervals tend to be too short.")
+        return Summary(
+            "Bootstrap", blocks, notes + ([self._failure_note()] if self.n_failed else [])
+        )

@@ -1,0 +1,66 @@
+"""The outcome of testing equal communalities against free ones."""
+
+from collections.abc import Iterator
+
+from scipy import stats
+
+from .._inference.fit import Settings
+from .._inference.likelihood_ratio import doubts, with_other_communalities
+from .._report.formats import Block
+from .._report.summary import Summary, fixed, p_phrase, p_value, whole
+from .base import FitResults
+from .outcome import Outcome
+
+
+class EqualCommunalitiesTest(Outcome):
+    """The likelihood-ratio test of equal communalities against free ones.
+
+    It unpacks as ``statistic, pvalue, df``.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    df : int
+        The number of variables less one.
+    equal, free : MixedFactorResults
+        The two fits.
+    """
+
+    statistic: float
+    pvalue: float
+    df: int
+    equal: FitResults
+    free: FitResults
+
+    def __init__(self, results: FitResults, settings: Settings) -> None:
+        fits = with_other_communalities(results._fit, settings)
+        equal, free = (results if fit is results._fit else results._wrap(fit) for fit in fits)
+        statistic, df = max(2 * (free.llf - equal.llf), 0.0), free.df_model - equal.df_model
+        pvalue = float(stats.chi2.sf(statistic, df))
+        self.__dict__.update(statistic=statistic, pvalue=pvalue, df=df, equal=equal, free=free)
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue, self.df))
+
+    def summary(self) -> Summary:
+        """Return both fits' figures, the test, and what it means."""
+        facts = [
+            ("Null hypothesis", "equal communalities"),
+            ("Chi-square", fixed(self.statistic, 2)),
+            ("Degrees of freedom", whole(self.df)),
+            ("P-value", p_value(self.pvalue)),
+        ]
+        fits = {"equal": self.equal, "free": self.free}
+        rows = [
+            [name, fixed(r.llf, 2), whole(r.df_model), fixed(r.bic, 2)]
+            + [fixed(end) for end in (r.communalities.min(), r.communalities.max())]
+            for name, r in fits.items()
+        ]
+        header = ["Communalities", "log-lik.", "parameters", "BIC", "smallest", "largest"]
+        verdict = "rejected" if self.pvalue < 0.05 else "not rejected"
+        notes = [f"Equal communalities are {verdict} at the 5% level ({p_phrase(self.pvalue)})."]
+        notes += [f"With {name} ones: {a.text}" for name, r in fits.items() for a in r._fit.alerts]
+        notes += doubts(self.free._fit, self.equal._fit)
+        return Summary(
+            "Test of Equal Communalities", [Block("", (), facts), Block("", header, rows)], notes
+        )

@@ -1,0 +1,129 @@
+"""The outcome of comparing the mixed model with the quantified one."""
+
+from scipy import stats
+
+from .._common.messages import level
+from .._inference.fit import Fit, Settings
+from .._inference.quantification import compare_quantification
+from .._report.formats import Block
+from .._report.summary import Summary, fixed, p_phrase, p_value, whole
+from .base import FitResults
+from .outcome import Outcome
+
+
+class QuantificationComparison(Outcome):
+    """The mixed model against the same model with its 0/1 variables treated as Gaussian.
+
+    The Gaussian fit's own log-likelihood is a density and cannot be compared with a probability.
+    It is therefore read as giving 1 wherever its variable exceeds 1/2, and the two models are
+    compared by Vuong's test for non-nested models, corrected for estimation error.
+
+    Attributes
+    ----------
+    llf : float
+        The mixed model's log-likelihood.
+    llf_quantified : float
+        The quantified model's, on the same sample space.
+    llf_density : float
+        The Gaussian fit's own figure, for reference only.
+    llr, llr_se : float
+        ``llf - llf_quantified`` and its standard error.
+    statistic, pvalue : float
+        ``llr / llr_se`` and its two-sided normal p-value.
+    preferred : {"mixed", "quantified", None}
+        The model that the data favour at level ``alpha``.
+    alpha : float
+    corr_r2, corr_r2_quantified : float
+        How well each model reproduces the observed correlations.
+    integration_error : float
+        The estimated standard error of the numerical integral in ``llf_quantified``.
+    quantified : MixedFactorResults
+        The Gaussian fit.
+    """
+
+    llf: float
+    llf_quantified: float
+    llf_density: float
+    llr: float
+    llr_se: float
+    statistic: float
+    pvalue: float
+    preferred: str | None
+    alpha: float
+    corr_r2: float
+    corr_r2_quantified: float
+    integration_error: float
+    quantified: FitResults
+    _mixed: Fit
+
+    def __init__(self, results: FitResults, alpha: float, settings: Settings) -> None:
+        mixed, alpha = results._fit, level(alpha)
+        gaussian, llf_quantified, error, llr_se = compare_quantification(mixed, settings)
+        llr = mixed.llf - llf_quantified
+        statistic = llr / llr_se
+        pvalue = float(2 * stats.norm.sf(abs(statistic)))
+        quantified = results._wrap(gaussian)
+        vars(self).update(
+            llf=mixed.llf,
+            llf_quantified=llf_quantified,
+            llf_density=gaussian.llf,
+            llr=llr,
+            llr_se=llr_se,
+            statistic=statistic,
+            pvalue=pvalue,
+            preferred=("mixed" if llr > 0 else "quantified") if pvalue < alpha else None,
+            alpha=alpha,
+            corr_r2=results.corr_r2,
+            corr_r2_quantified=quantified.corr_r2,
+            integration_error=error,
+            quantified=quantified,
+            _mixed=mixed,
+        )
+
+    def _verdict(self) -> str:
+        evidence = f"(z = {self.statistic:.2f}, {p_phrase(self.pvalue)})"
+        if self.preferred is None:
+            return (
+                f"The data favour neither model at the {100 * self.alpha:g}% level: their "
+                f"log-likelihoods differ by {abs(self.llr):.1f}, which chance can explain "
+                f"{evidence}."
+            )
+        return (
+            f"The data favour the {self.preferred} model: its log-likelihood is higher by "
+            f"{abs(self.llr):.1f} {evidence}."
+        )
+
+    def summary(self) -> Summary:
+        """Return the figures, and a sentence on which model the data favour."""
+        facts = [
+            ("No. observations", whole(self.quantified.nobs)),
+            ("Factors", whole(self._mixed.problem.n_factors)),
+            ("Log-likelihood ratio", fixed(self.llr, 2)),
+            ("Standard error", fixed(self.llr_se, 2)),
+            ("Vuong z (corrected)", fixed(self.statistic)),
+            ("P>|z|", p_value(self.pvalue)),
+        ]
+        table = [
+            [
+                "Log-likelihood, common sample space",
+                fixed(self.llf, 2),
+                fixed(self.llf_quantified, 2),
+            ],
+            ["Correlation R-squared", fixed(self.corr_r2), fixed(self.corr_r2_quantified)],
+        ]
+        notes = [
+            self._verdict(),
+            "The quantified model treats 0/1 variables as Gaussian. Here it is read as giving 1 "
+            f"above 1/2. Its own log-likelihood, {self.llf_density:.2f}, is a density and cannot "
+            "be compared.",
+        ]
+        for name, fit in (("mixed", self._mixed), ("quantified", self.quantified._fit)):
+            notes += [f"The test is unreliable. In the {name} fit: {a.text}" for a in fit.alerts]
+        if self.integration_error > 0.2:
+            notes.append(
+                f"Numerical integration is accurate to about {self.integration_error:.1f}."
+            )
+        if self._mixed.covariance.n_groups:
+            notes.append("The standard error allows for the clusters.")
+        blocks = [Block("", (), facts), Block("", ["", "mixed", "quantified"], table)]
+        return Summary("Mixed Model against Quantification", blocks, notes)
