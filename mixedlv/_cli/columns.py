@@ -6,25 +6,16 @@ import numpy as np
 import pandas as pd
 
 from .._common.messages import listing
+from .._data.classify import name_words, named_as_identifier
 from .._data.coding import Column, read_column
 
 IDENTIFIER = "an identifier"
-_ID_WORDS = {"id", "identifier", "seqn", "rownames", "rowid", "uuid", "mrn"}
 _ID_NAMES = {"index", "row", "no", "nr", "number", "case", "subject", "patient", "record", "obs"}
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b|\d{4}-\d\d$|\d{1,2}:\d\d|\d{1,2}[- ]?[a-z]{3,9}[- ]?\d{2,4}$"
     r"|[a-z]{3,9}\.? \d{1,2},? \d{4}",
     re.IGNORECASE,
 )
-
-
-def _words(name: str) -> list[str]:
-    return re.findall(r"[a-z]+", re.sub(r"([a-z])([A-Z])", r"\1 \2", name).lower())
-
-
-def named_as_identifier(name: str) -> bool:
-    words = _words(name)
-    return bool(words) and bool({words[0], words[-1]} & _ID_WORDS)
 
 
 def _is_identifier(name: str, values: np.ndarray, first: bool) -> bool:
@@ -36,7 +27,7 @@ def _is_identifier(name: str, values: np.ndarray, first: bool) -> bool:
     if len(distinct) < max(len(values), 10):
         return False
     counting = np.ptp(distinct) == len(distinct) - 1 or (first and (np.diff(values) > 0).all())
-    return bool(counting or set(_words(name)) & (_ID_NAMES | {"unnamed", "column"}))
+    return bool(counting or set(name_words(name)) & (_ID_NAMES | {"unnamed", "column"}))
 
 
 def _reason(name: str, series: pd.Series, read: Column, first: bool) -> str | None:
@@ -47,7 +38,7 @@ def _reason(name: str, series: pd.Series, read: Column, first: bool) -> str | No
         return "constant"
     if len(values) < min(5, len(series) / 2):
         return f"nearly empty, with {len(values)} values"
-    if read.labels is None and set(_words(name)) & {"date", "dob", "timestamp"}:
+    if read.labels is None and set(name_words(name)) & {"date", "dob", "timestamp"}:
         return "dates or times"
     if read.labels is None:
         return IDENTIFIER if _is_identifier(name, values, first) else None

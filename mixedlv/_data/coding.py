@@ -1,4 +1,4 @@
-"""Reading a column as numbers, and deciding whether and how it is binary."""
+"""Reading a column as numbers, and turning its levels into codes and back."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from pandas.api import types
 
 from .._common.messages import counted, listing
 from .._core.arrays import Array
-from .._core.kinds import Binary, Continuous, Kind
+from .._core.kinds import Binary, Continuous, Kind, Nominal, Ordinal
 
 FEW_VALUES = 5
 _DATES = (dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64, pd.Period)
@@ -32,18 +32,36 @@ class Variable:
     Attributes
     ----------
     levels : tuple or None
-        The values coded 0 and 1; None for a continuous variable.
+        The values coded 0, 1, ...; None for a continuous variable.
     n_values : int or None
-        The number of distinct values of a continuous variable, if they are few.
+        The number of distinct values of a continuous variable, if they are few or look like
+        ratings.
+    scale : {"ordinal", "nominal", None}
+        None unless there are three or more levels. The later fields go with a scale.
+    cells : tuple or None
+        Each level as the user's column held it.
+    dtype : str or None
+        The name of that column's dtype or, for a Categorical, of its categories' dtype.
+    categories, ordered
+        Those of a Categorical.
     """
 
     name: str
     levels: tuple[Any, ...] | None = None
     n_values: int | None = None
+    scale: str | None = None
+    cells: tuple[Any, ...] | None = None
+    dtype: str | None = None
+    categories: tuple[Any, ...] | None = None
+    ordered: bool = False
 
     @property
     def kind(self) -> Kind:
-        return Continuous() if self.levels is None else Binary()
+        if self.levels is None:
+            return Continuous()
+        if self.scale is None:
+            return Binary()
+        return (Ordinal if self.scale == "ordinal" else Nominal)(len(self.levels))
 
     def label(self, level: int | None) -> str:
         """Return the name of one of the variable's levels, or for None its own."""
@@ -138,87 +156,69 @@ def tidiest(spellings: list[Any]) -> Any:
     return min(spellings, key=lambda spelling: (str(spelling).isupper(), str(spelling)))
 
 
-def few_values(values: Array) -> Array:
-    """Return the sorted distinct values if they are few; else some, more than `FEW_VALUES`."""
-    head = values[:4096]
-    found = np.unique(head[~np.isnan(head)])
-    if len(found) > FEW_VALUES or len(values) == len(head):
-        return found
-    seen = np.isnan(values)
-    for value in found:
-        seen |= values == value
-    return np.union1d(found, pd.unique(values[~seen]))
-
-
-def classify(name: str, read: Column, binary: bool | None) -> Variable:
-    """Decide a column's coding. ``binary`` is the user's word on it, if any."""
-    found = few_values(read.values).astype(float)
-    if len(found) == 0:
-        raise ValueError(f"{name!r} is empty: it has no observed value. Leave it out.")
-    if read.labels is None:
-        levels = [int(value) if value.is_integer() else value for value in found.tolist()]
-    else:
-        levels = [read.labels[int(i)] for i in np.unique(read.values[~np.isnan(read.values)])]
-    if len(levels) == 1:
-        raise ValueError(
-            f"{name!r} is constant: it is {levels[0]!r} in every row used. Leave it out."
-        )
-    if len(levels) == 2 and binary is not False:
-        return Variable(name, tuple(levels))
-    if read.labels is not None and read.labels != [False, True]:
-        raise ValueError(_not_numbers(name, levels))
-    if not binary and not 1e-100 < np.abs(found).max() < 1e100:
-        raise ValueError(f"{name!r} has values too large or too small to square. Rescale it.")
-    if binary:
-        raise ValueError(
-            f"{name!r} is listed in binary= but has more than two values, among them "
-            f"{listing(levels[:4])}. Recode it to two, or take it off the list."
-        )
-    return Variable(name, None, len(levels) if len(levels) <= FEW_VALUES else None)
-
-
-def _not_numbers(name: str, levels: list[Any]) -> str:
-    if len(levels) == 2:
-        return f"{name!r} has the levels {listing(levels)}, so it must be listed in binary=."
-    words = [level for level in levels if as_number(level) is None]
-    if 0 < len(words) < len(levels) / 2:
-        return (
-            f"{name!r} holds numbers but also the text {listing(words)}. Correct that text, or "
-            "replace it with NaN if it marks a gap."
-        )
-    inner = name.removeprefix("C(").removesuffix(")") if name.startswith("C(") else name
-    source = inner if inner.isidentifier() else f"Q({inner!r})"
-    return (
-        f"{name!r} has {len(levels)} levels, {listing(levels)}, but an indicator must be numeric "
-        f"or have two. Recode it to two, as in I({source} == {levels[-1]!r}), convert it to "
-        "numbers, or use it as a covariate."
-    )
-
-
-def encode(variable: Variable, read: Column) -> Array:
-    """Return a column as floats under a variable's coding, refusing what does not fit it."""
+def lookup(variable: Variable, read: Column) -> tuple[Array, Array]:
+    """Return a column as floats under a variable's coding, and flags for cells that do not fit."""
     gaps = np.isnan(read.values)
-    if read.labels is None and variable.levels is None:
-        return read.values
-    if read.labels is None:
-        keys = [level_key(level) for level in variable.levels or ()]
-        zero, one = (np.zeros_like(gaps) if isinstance(k, str) else read.values == k for k in keys)
-        unseen = pd.unique(read.values[~(zero | one | gaps)]).tolist()
-        coded = np.where(gaps, np.nan, one)
-    else:
+    codes = {level_key(level): float(i) for i, level in enumerate(variable.levels or ())}
+    if read.labels is not None:
         keys = [level_key(label) for label in read.labels]
         if variable.levels is None:
             table = [np.nan if isinstance(key, str) else key for key in keys]
         else:
-            codes = {level_key(level): float(i) for i, level in enumerate(variable.levels)}
             table = [codes.get(key, np.nan) for key in keys]
-        positions = np.where(gaps, -1, read.values).astype(np.intp)
-        coded = np.array([*table, np.nan])[positions]
-        unseen = [read.labels[i] for i in np.unique(positions[np.isnan(coded) & ~gaps])]
-    if unseen:
+        coded = np.array([*table, np.nan])[np.where(gaps, -1, read.values).astype(np.intp)]
+    elif variable.levels is None:
+        coded = read.values
+    else:
+        coded = np.full(len(gaps), np.nan)
+        for key, code in codes.items():
+            if not isinstance(key, str):
+                coded = np.where(read.values == key, code, coded)
+    return coded, np.isnan(coded) & ~gaps
+
+
+def encode(variable: Variable, read: Column) -> Array:
+    """Return a column as floats under a variable's coding, refusing what does not fit it."""
+    if read.labels is None and variable.levels is None:
+        return read.values
+    coded, misfits = lookup(variable, read)
+    if misfits.any():
+        unseen = pd.unique(read.values[misfits]).tolist()
+        if read.labels is not None:
+            unseen = [read.labels[int(i)] for i in sorted(unseen)]
         fitted = "numbers" if variable.levels is None else f"the levels {listing(variable.levels)}"
         raise ValueError(
             f"{variable.name!r} has {listing(unseen)}, but the model was fitted to {fitted}. "
             "Recode those values, or set them to NaN."
         )
     return coded
+
+
+def decode(variable: Variable, codes: Array) -> Any:
+    """Turn codes, with NaN in the gaps, into a pandas array of the user's labels and dtype.
+
+    NumPy's integers cannot hold a gap, so with one they become pandas' nullable integers.
+    """
+    cells = variable.cells or variable.levels or ()
+    positions = np.where(np.isnan(codes), -1, codes).astype(np.intp)
+    if variable.categories is not None:
+        own = np.array([*map(variable.categories.index, cells), -1])
+        categories = _typed(variable.categories, variable.dtype)
+        dtype = pd.CategoricalDtype(pd.Index(categories, dtype=categories.dtype), variable.ordered)
+        return pd.Categorical.from_codes(own[positions], dtype=dtype)
+    labels = _typed(cells, variable.dtype)
+    if labels.dtype.kind in "iub" and isinstance(labels.dtype, np.dtype) and (positions < 0).any():
+        labels = labels.convert_dtypes()
+    return labels.array.take(positions, allow_fill=True)
+
+
+def _typed(cells: tuple[Any, ...], dtype: str | None) -> pd.Series:
+    try:
+        return pd.Series(list(cells), dtype=dtype)
+    except (
+        TypeError,
+        ValueError,
+        ImportError,
+        NotImplementedError,
+    ):  # its name does not rebuild it
+        return pd.Series(list(cells))

@@ -17,11 +17,13 @@ from .._core.sample import Rows
 from .axes import Axis
 from .coding import Column, Variable, encode, read_column, refuse_infinite
 from .covariates import Covariates, lacking
+from .declared import SCALES
 from .table import aligned, as_frame, has_names
 from .terms import Term, Value
 
 # Set in the ``attrs`` of our own output. Its binaries are 0 and 1 whatever their training levels,
-# which for levels such as 1 and 2 could not be told from the values.
+# which for levels such as 1 and 2 could not be told from the values. Ordinal and nominal variables
+# keep their labels.
 CODED = "mixedlv_coded"
 
 
@@ -74,9 +76,9 @@ class Design(OnlyFields):
 
     def census(self) -> list[str]:
         """Return how many variables there are of each kind, as in "3 binary"."""
-        counts = Counter({"continuous": 0, "binary": 0})
-        counts.update(kind.name for kind in self.kinds.variables)
-        return [f"{count} {name}" for name, count in counts.items()]
+        counts = Counter(kind.name for kind in self.kinds.variables)
+        shown = ["continuous", "binary", *filter(counts.__contains__, SCALES)]
+        return [f"{counts[name]} {name}" for name in shown]
 
     def frame(self, data: Any, exog: Any = None) -> pd.DataFrame:
         """Return new data, and any separate covariates, as one frame."""
@@ -98,11 +100,10 @@ class Design(OnlyFields):
         """Return the coded indicators (n, p), in the core's order."""
         values = np.empty((len(frame), len(self.terms)))
         for term, variable, j in zip(self.terms, self.variables, self.axis.positions, strict=True):
-            if (
-                frame.attrs.get(CODED)
-                and term.name in frame
-                and frame[term.name].dtype.kind in "if"
-            ):
+            ours = frame.attrs.get(CODED) and term.name in frame
+            if ours and variable.scale:
+                read = read_column(frame[term.name], term.name)
+            elif ours and frame[term.name].dtype.kind in "if":
                 read = read_column(frame[term.name], term.name)
                 variable = Variable(term.name, variable.levels and (0, 1))
             else:

@@ -13,15 +13,17 @@ import pandas as pd
 from .._common.messages import listing
 from .._core.arrays import Array, distinct_rows, members
 from .._core.sample import Moments, Rows, Sample, moments_of
-from .coding import FEW_VALUES, Column, classify, encode, few_values
+from .classify import MAX_LEVELS, Origin, classify
+from .coding import Column, Variable, encode
 from .covariates import Covariates
 from .dataset import Counts, Dataset
+from .declared import Declared
 from .design import Design, read_indicator
 from .table import as_frame
 from .terms import Term
 from .training import (
     Options,
-    binary_flags,
+    check_labels,
     check_names,
     gather,
     parse_terms,
@@ -31,13 +33,16 @@ from .training import (
 
 _Reduction = tuple[dict[bytes, Moments], Counts]
 _FAN_IN = 8
+_HEAD = 4096  # rows that usually show a column to be continuous
+_ENOUGH = MAX_LEVELS + 1
+_MOST_KEPT = 1000  # of a term's values; partitions may spell one level in several ways
 
 
 def from_dask(
     formula: str, data: Any, subset: Any, namespace: Mapping[str, Any], options: Options
 ) -> Dataset:
     """Reduce the indicators that a formula names, on the current Dask scheduler."""
-    terms, covariates = parse_terms(formula, as_frame(data._meta, "data"), namespace)
+    terms, in_formula, covariates = parse_terms(formula, as_frame(data._meta, "data"), namespace)
     if covariates.terms:
         raise ValueError(
             "Covariates need the rows, and a Dask DataFrame is never collected. Drop the part "
@@ -50,19 +55,19 @@ def from_dask(
         )
     names = [term.name for term in terms]
     check_names(names)
-    flags = binary_flags(options.binary, names)
+    words = options.declared(names, in_formula)
     needed = {options.freq_weights, *(name for term in terms for name in term.columns)}
     partitions = data[[label for label in data.columns if str(label) in needed]].to_delayed()
 
     seen = _map_reduce(_examples, _merge_examples, partitions, terms, options)
-    variables = [
-        classify(term.name, read_indicator(term.evaluate(inputs), term.name), flag)
-        for term, inputs, flag in zip(terms, seen, flags, strict=True)
-    ]
+    decided = [_classify(*each) for each in zip(terms, seen, words, strict=True)]
+    variables = [variable for variable, _ in decided]
+    notes = tuple(note for _, remarks in decided for note in remarks)
+    check_labels(variables)
     design = Design(tuple(terms), tuple(variables), Covariates(), formula)
     moments, counts = _map_reduce(_moments, _merge_moments, partitions, design, options)
     rows = Rows.join([moments[key].stand_ins(np.frombuffer(key, bool)) for key in sorted(moments)])
-    return Dataset(design, counts, "dask", Sample.without_covariates(rows))
+    return Dataset(design, counts, "dask", Sample.without_covariates(rows), notes=notes)
 
 
 def _map_reduce(function: Callable, merge: Callable, partitions: list, *arguments: Any) -> Any:
@@ -107,24 +112,44 @@ def _read(part: Any, terms: Any, options: Options) -> _Partition:
     )
 
 
-def _examples(part: Any, terms: list[Term], options: Options) -> list[pd.DataFrame]:
-    """Return, for each term, inputs that give a few distinct values, indexed by those values."""
-    frame, positions, columns, _, _ = _read(part, terms, options)
+class _Examples(NamedTuple):
+    """Inputs that give a term's distinct values, indexed by those, and how often each occurs."""
+
+    inputs: pd.DataFrame
+    counts: pd.Series
+
+
+def _examples(part: Any, terms: list[Term], options: Options) -> list[_Examples]:
+    """Return, for each term, all its values, or enough to show that there are too many."""
+    frame, positions, columns, weights, _ = _read(part, terms, options)
     found = []
     for term, (values, labels) in zip(terms, columns, strict=True):
-        some = few_values(values)[: FEW_VALUES + 1]
-        rows = positions[[np.argmax(values == value) for value in some]]
-        inputs = frame.iloc[rows][list(term.columns)]
-        found.append(inputs.set_axis([str(labels[int(v)] if labels else v) for v in some]))
+        head = values[:_HEAD]
+        codes, distinct = pd.factorize(head if len(pd.unique(head)) > _ENOUGH else values)
+        rows, counts = np.zeros(len(distinct) + 1, int), np.zeros(len(distinct) + 1)
+        rows[codes] = positions[: len(codes)]  # a gap's code is -1, the spare last entry
+        np.add.at(counts, codes, weights[: len(codes)])
+        keys = [str(labels[int(v)] if labels else v) for v in distinct[:_ENOUGH]]
+        inputs = frame.iloc[rows[: len(keys)]][list(term.columns)]
+        found.append(_Examples(inputs.set_axis(keys), pd.Series(counts[: len(keys)], keys)))
     return found
 
 
-def _merge_examples(parts: list[list[pd.DataFrame]]) -> list[pd.DataFrame]:
+def _merge_examples(parts: list[list[_Examples]]) -> list[_Examples]:
     merged = []
     for pieces in zip(*parts, strict=True):
-        pooled = pd.concat([piece for piece in pieces if len(piece)] or pieces[:1])
-        merged.append(pooled[~pooled.index.duplicated()].iloc[:200])
+        filled = [piece for piece in pieces if len(piece.inputs)] or pieces[:1]
+        inputs = pd.concat([piece.inputs for piece in filled])
+        inputs = inputs[~inputs.index.duplicated()].iloc[:_MOST_KEPT]
+        counts = pd.concat([piece.counts for piece in filled]).groupby(level=0).sum()
+        merged.append(_Examples(inputs, counts.reindex(inputs.index)))
     return merged
+
+
+def _classify(term: Term, seen: _Examples, word: Declared) -> tuple[Variable, list[str]]:
+    value = term.evaluate(seen.inputs)
+    read = read_indicator(value, term.name)
+    return classify(term.name, read, seen.counts.to_numpy(), Origin.of(value, term.name), word)
 
 
 def _moments(part: Any, design: Design, options: Options) -> _Reduction:
@@ -134,13 +159,14 @@ def _moments(part: Any, design: Design, options: Options) -> _Reduction:
     )
     observed = ~np.isnan(values)
     holed = design.axis.flagged(~observed.all(axis=0))
-    if binary := [name for name in holed if name not in design.named("continuous")]:
+    if discrete := [name for name in holed if name not in design.named("continuous")]:
         raise ValueError(
-            f"{listing(binary)} has gaps. Rows that lack a binary variable do not reduce to "
+            f"{listing(discrete)} has gaps. Rows that lack a discrete variable do not reduce to "
             'moments, and a Dask DataFrame is never collected. Use missing="drop", or pandas.'
         )
-    rows = Rows(values, np.ones((len(values), 1)), weights)
     groups = members(distinct_rows(observed)[1])
+    rows = Rows(design.kinds.expand(values), np.ones((len(values), 1)), weights)
+    observed = observed[:, design.kinds.column_owner]
     return {observed[g[0]].tobytes(): moments_of(rows, g, observed[g[0]]) for g in groups}, counts
 
 

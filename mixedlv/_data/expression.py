@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import patsy.builtins
 
+from .declared import SCALES
 from .table import column
 
 SUPPLIED = {"np": np, **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}}
@@ -53,6 +54,12 @@ class Binder(ast.NodeTransformer):
             return self._column(str(node.args[0].value))
         if callable(self.namespace.get(name)):
             self._borrow(name)
+        elif name in SCALES:
+            raise ValueError(
+                f"{ast.unparse(node)!r} declares an indicator, so it must be a whole term before "
+                f"any ~. Put transforms inside it, as in {name}(np.round(x)); for a categorical "
+                "covariate, write C(x)."
+            )
         elif name not in SUPPLIED and not hasattr(builtins, name):
             hint = f"Did you mean np.{name}?" if hasattr(np, name) else "Define or import it."
             hint = "Did you mean C?" if name == "factor" else hint

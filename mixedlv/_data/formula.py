@@ -1,11 +1,15 @@
 """Splitting a formula into indicators and covariate terms."""
 
-from collections.abc import Iterator
+import ast
+from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 from patsy import EvalFactor, PatsyError
 from patsy.desc import Evaluator
 from patsy.parse_formula import parse_formula
+
+from .declared import SCALES, Declared, read_order
+from .expression import SUPPLIED
 
 
 def split_formula(formula: str) -> tuple[list[str], list[tuple[str, ...]]]:
@@ -33,6 +37,42 @@ def split_formula(formula: str) -> tuple[list[str], list[tuple[str, ...]]]:
             f'column").\n{error}'
         ) from None
     return indicators, [tuple(factor.code for factor in term.factors) for term in terms]
+
+
+def unwrap(
+    text: str, columns: Container[str], namespace: Mapping[str, Any]
+) -> tuple[str, Declared]:
+    """Take any ``ordinal()`` or ``nominal()`` off an indicator; also return what it declares."""
+    try:
+        call = ast.parse(text, mode="eval").body
+    except SyntaxError:
+        return text, Declared()
+    if text in columns or not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
+        return text, Declared()
+    scale = call.func.id
+    if scale not in SCALES or callable(namespace.get(scale)):
+        return text, Declared()
+    levels = [*call.args[1:], *(keyword.value for keyword in call.keywords)]
+    if not call.args or len(levels) > 1 or any(word.arg != "levels" for word in call.keywords):
+        raise ValueError(
+            f"Cannot read {text!r}. Write {scale}(x) or {scale}(x, levels=[...]), once for each "
+            "indicator."
+        )
+    inner = EvalFactor(ast.get_source_segment(text, call.args[0])).code
+    order = _evaluate(levels[0], text, namespace) if levels else None
+    return inner, Declared(scale, read_order(inner, order))
+
+
+def _evaluate(node: ast.expr, text: str, namespace: Mapping[str, Any]) -> Any:
+    names = {inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name)}
+    scope = SUPPLIED | {name: namespace[name] for name in names if name in namespace}
+    try:
+        return eval(compile(ast.Expression(node), "<formula>", "eval"), scope)
+    except Exception as error:
+        raise ValueError(
+            f"Cannot evaluate the levels of {text!r}: {error}. Give one indicator and a list, as "
+            'in levels=["low", "high"].'
+        ) from error
 
 
 def _summands(root: Any) -> Iterator[str]:

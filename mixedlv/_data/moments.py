@@ -11,9 +11,10 @@ from .._core.sample import Moments, Sample
 from .coding import Variable
 from .covariates import Covariates
 from .dataset import Counts, Dataset
+from .declared import binary_flags
 from .design import Design
 from .terms import Term
-from .training import binary_flags, check_names
+from .training import check_names
 
 _ROUNDING = 0.011  # what printing a mean and a variance to two decimals can do
 

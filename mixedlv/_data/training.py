@@ -3,20 +3,21 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._common.messages import counted, listing, suggestion
+from .._common.messages import counted, listing
 from .._core.arrays import Array, chunks
 from .._core.sample import Rows, reduce_rows
-from .coding import Column, Variable, classify, encode, read_column, refuse_infinite
+from .classify import Origin, classify
+from .coding import Column, Variable, encode, lookup, read_column, refuse_infinite
 from .covariates import Covariates, lacking, strangers, tidy
 from .dataset import Counts, Dataset
+from .declared import Declared, declarations
 from .design import Design, join_exog, read_indicator
-from .formula import split_formula
+from .formula import split_formula, unwrap
 from .table import as_frame, has_names, per_row
 from .terms import Term, Value
 
@@ -27,6 +28,11 @@ class Options(NamedTuple):
     binary: Any
     missing: str
     freq_weights: Any
+    ordinal: Any = None
+    nominal: Any = None
+
+    def declared(self, names: list[str], in_formula: Mapping[str, Declared]) -> list[Declared]:
+        return declarations(names, in_formula, self.binary, self.ordinal, self.nominal)
 
 
 def from_tables(endog: Any, exog: Any, options: Options) -> Dataset:
@@ -42,7 +48,7 @@ def from_tables(endog: Any, exog: Any, options: Options) -> Dataset:
         constants = [term for term in factors if _is_intercept(frame, term)]
         factors = [term for term in factors if term not in constants[:1]]
     covariates = Covariates(tuple(factors), tuple((term.name,) for term in factors))
-    return _build(frame, terms, covariates, options)
+    return _build(frame, terms, {}, covariates, options)
 
 
 def _is_intercept(frame: pd.DataFrame, term: Term) -> bool:
@@ -52,13 +58,14 @@ def _is_intercept(frame: pd.DataFrame, term: Term) -> bool:
 
 def parse_terms(
     formula: str, frame: pd.DataFrame, namespace: Mapping[str, Any]
-) -> tuple[list[Term], Covariates]:
-    """Return a formula's indicators and covariates, not yet trained."""
+) -> tuple[list[Term], dict[str, Declared], Covariates]:
+    """Return a formula's indicators, what it declares of them, and its covariates, untrained."""
     indicators, products = split_formula(formula)
     texts = dict.fromkeys(text for product in products for text in product)
     factors = tuple(Term.parse(text, frame, namespace) for text in texts)
-    terms = [Term.parse(text, frame, namespace) for text in indicators]
-    return terms, Covariates(factors, tuple(products))
+    unwrapped = [unwrap(text, frame.columns, namespace) for text in indicators]
+    terms = [Term.parse(text, frame, namespace) for text, _ in unwrapped]
+    return terms, dict(unwrapped), Covariates(factors, tuple(products))
 
 
 def from_formula(
@@ -66,13 +73,13 @@ def from_formula(
 ) -> Dataset:
     """Read the indicators and covariates that a formula names."""
     frame = as_frame(data, "data")
-    terms, covariates = parse_terms(formula, frame, namespace)
+    terms, in_formula, covariates = parse_terms(formula, frame, namespace)
     if subset is not None:
         chosen, weights = _subset(frame, subset), options.freq_weights
         if np.shape(weights) == (len(frame),):
             weights = per_row(weights, frame, frame.index, "freq_weights").iloc[chosen]
         frame, options = frame.iloc[chosen], options._replace(freq_weights=weights)
-    dataset = _build(frame, terms, covariates, options)
+    dataset = _build(frame, terms, in_formula, covariates, options)
     return replace(dataset, design=replace(dataset.design, formula=formula))
 
 
@@ -97,22 +104,17 @@ def check_names(names: list[str]) -> None:
         raise ValueError(f"The indicator {listing(repeated)} is duplicated. List or name it once.")
 
 
-def binary_flags(binary: Any, names: list[str]) -> list[bool | None]:
-    """Return the user's word on each variable: True, False, or None for "decide"."""
-    if binary is None:
-        return [None] * len(names)
-    single = isinstance(binary, str) or not isinstance(binary, Iterable)
-    listed = set()
-    for item in [binary] if single else binary:
-        position = isinstance(item, Integral) and not isinstance(item, bool)
-        if str(item) not in names and position and 0 <= item < len(names):
-            item = names[item]
-        if str(item) not in names:
-            raise ValueError(
-                f"binary= lists {item!r}, which is no indicator. {suggestion(str(item), names)}"
-            )
-        listed.add(str(item))
-    return [name in listed for name in names]
+def check_labels(variables: list[Variable]) -> None:
+    """Refuse a level whose label in the tables is also that of something else."""
+    taken = {variable.name for variable in variables}
+    for variable in variables:
+        for level in range(variable.kind.n_levels if variable.scale else 0):
+            if (label := variable.label(level)) in taken:
+                raise ValueError(
+                    f"{label!r} would name both a level of {variable.name!r} and another "
+                    "indicator or level. Rename one of them."
+                )
+            taken.add(label)
 
 
 def read_weights(given: Any, frame: pd.DataFrame) -> Array | None:
@@ -171,13 +173,19 @@ def sort_rows(
     return kept, used if weights is None else used & (weights > 0), Counts(*map(total, tallied))
 
 
-def _build(frame: pd.DataFrame, terms: list[Term], rhs: Covariates, options: Options) -> Dataset:
+def _build(
+    frame: pd.DataFrame,
+    terms: list[Term],
+    in_formula: Mapping[str, Declared],
+    rhs: Covariates,
+    options: Options,
+) -> Dataset:
     names = [term.name for term in terms]
     check_names(names)
     if len(frame) == 0:
         raise ValueError(f"The data have no rows, so {listing(names)} are empty.")
-    flags, weights = binary_flags(options.binary, names), read_weights(options.freq_weights, frame)
-    terms, columns = _train_indicators(terms, frame, weights)
+    words, weights = options.declared(names, in_formula), read_weights(options.freq_weights, frame)
+    terms, columns, origins = _train_indicators(terms, frame, weights)
     factors, covariates = _train_covariates(rhs.factors, frame, weights)
     values, gaps = gather(columns, names, options.missing)
     labels = [read.labels for read in columns]
@@ -197,26 +205,42 @@ def _build(frame: pd.DataFrame, terms: list[Term], rhs: Covariates, options: Opt
         holes |= dict(zip(names, np.isnan(values).sum(axis=0), strict=True))
         _refuse_no_rows(holes, len(frame), counts)
 
-    variables, everything = [], bool(used.all())
-    for name, cells, label, flag in zip(names, values.T, labels, flags, strict=True):
-        variables.append(classify(name, Column(cells if everything else cells[used], label), flag))
-        _code_in_place(variables[-1], Column(cells, label), kept)
+    variables, notes = [], []
+    counted_rows = slice(None) if used.all() else used
+    used_weights = None if weights is None else weights[counted_rows]
+    for name, cells, label, origin, word in zip(
+        names, values.T, labels, origins, words, strict=True
+    ):
+        read = Column(cells[counted_rows], label)
+        variable, remarks = classify(name, read, used_weights, origin, word)
+        variables.append(variable)
+        notes += remarks
+    check_labels(variables)
+    if weights is not None:  # a row of weight 0 may have a level that the model does not
+        idle = np.flatnonzero(kept & ~used)
+        for variable, cells, label in zip(variables, values.T, labels, strict=True):
+            kept[idle[lookup(variable, Column(cells[idle], label))[1]]] = False
+    for variable, cells, label in zip(variables, values.T, labels, strict=True):
+        _code_in_place(variable, Column(cells, label), kept)
     rhs = replace(rhs, factors=tuple(factors)).learn(covariates, used)
     design = Design(tuple(terms), tuple(variables), rhs)
     values = _reorder(values[: kept.sum()], design.axis.sources)
     row_weights = np.broadcast_to(1.0, len(values)) if weights is None else weights[kept]
     rows = Rows(values, rhs.matrix(covariates, kept), row_weights)
     index = frame.index if kept.all() else frame.index[kept]
-    sample = reduce_rows(rows, design.kinds.px)
-    return Dataset(design, counts, "rows", sample, rows, index, kept, frame)
+    sample = reduce_rows(rows, design.kinds)
+    return Dataset(design, counts, "rows", sample, rows, index, kept, frame, tuple(notes))
 
 
 def _train_indicators(
     terms: Iterable[Term], frame: pd.DataFrame, weights: Array | None
-) -> tuple[list[Term], list[Column]]:
-    trained = (term.train(frame, weights) for term in terms)
-    pairs = [(term, read_indicator(value, term.name)) for term, value in trained]
-    return [term for term, _ in pairs], [column for _, column in pairs]
+) -> tuple[list[Term], list[Column], list[Origin]]:
+    trained, columns, origins = [], [], []
+    for term, value in (term.train(frame, weights) for term in terms):
+        trained.append(term)
+        columns.append(read_indicator(value, term.name))
+        origins.append(Origin.of(value, term.name))
+    return trained, columns, origins
 
 
 def _train_covariates(

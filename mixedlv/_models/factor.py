@@ -1,6 +1,6 @@
 """The model classes: building one, and fitting it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any, ClassVar, TypeVar
 
 from patsy import EvalEnvironment
@@ -43,14 +43,17 @@ class FactorModel(LikelihoodModel):
         *,
         n_factors: int = 1,
         binary: Any = None,
+        ordinal: Any = None,
+        nominal: Any = None,
         communalities: str = "equal",
         missing: str = "fiml",
         freq_weights: Any = None,
     ) -> None:
         # The base constructor assumes one response and would copy the data, so it is not called.
         choices = _checked(n_factors, communalities, missing)
+        options = Options(binary, missing, freq_weights, ordinal, nominal)
         with blas_threads():
-            data = training.from_tables(endog, exog, Options(binary, missing, freq_weights))
+            data = training.from_tables(endog, exog, options)
             self._problem = Problem(data, *choices, self._quantified).check()
 
     @classmethod
@@ -73,6 +76,8 @@ class FactorModel(LikelihoodModel):
         eval_env: int | EvalEnvironment = 0,
         n_factors: int = 1,
         binary: Any = None,
+        ordinal: Any = None,
+        nominal: Any = None,
         communalities: str = "equal",
         missing: str = "fiml",
         freq_weights: Any = None,
@@ -83,7 +88,9 @@ class FactorModel(LikelihoodModel):
         ----------
         formula : str
             ``"a + b + np.log(c)"`` lists indicators; ``"a + b + c ~ age + C(site)"`` adds
-            covariates. A formula is code, so do not take one from someone you do not trust.
+            covariates. ``ordinal(a)``, ``ordinal(a, levels=[...])`` and ``nominal(a)`` declare an
+            indicator, which keeps the name ``a``. A formula is code, so do not take one from
+            someone you do not trust.
         data : DataFrame
             A pandas DataFrame, or a Dask one, which is reduced to moments on its workers.
         subset : array_like, optional
@@ -91,12 +98,12 @@ class FactorModel(LikelihoodModel):
         eval_env : int or patsy.EvalEnvironment
             Where the formula's functions are found: 0 is the caller, 1 the caller's caller, and
             -1 nowhere but NumPy (as ``np``) and patsy.
-        n_factors, binary, communalities, missing, freq_weights
+        n_factors, binary, ordinal, nominal, communalities, missing, freq_weights
             As in `MixedFactor`.
         """
         choices = _checked(n_factors, communalities, missing)
         scope = EvalEnvironment([]) if eval_env == -1 else EvalEnvironment.capture(eval_env, 1)
-        options = Options(binary, missing, freq_weights)
+        options = Options(binary, missing, freq_weights, ordinal, nominal)
         with blas_threads():
             if is_dask(data):
                 dataset = distributed.from_dask(formula, data, subset, scope.namespace, options)
@@ -112,6 +119,8 @@ class FactorModel(LikelihoodModel):
         nobs: int,
         *,
         binary: Any,
+        ordinal: Any = None,
+        nominal: Any = None,
         ddof: int = 1,
         n_factors: int = 1,
         communalities: str = "equal",
@@ -129,12 +138,21 @@ class FactorModel(LikelihoodModel):
         nobs : int
         binary : list
             The names or positions of the binary variables.
+        ordinal, nominal : None
+            Refused: such variables need the rows, or a table of counts.
         ddof : {1, 0}
             The covariances were divided by ``nobs - ddof``.
         n_factors, communalities
             As in `MixedFactor`.
         """
         choices = _checked(n_factors, communalities, "raise")
+        for option, given in (("ordinal", ordinal), ("nominal", nominal)):
+            if given is not None and not (isinstance(given, Sized) and len(given) == 0):
+                raise ValueError(
+                    f"from_moments cannot take {option}=: the likelihood needs the count of every "
+                    "level, which means and covariances do not give. Fit the rows, or a table of "
+                    "counts with freq_weights=."
+                )
         return cls._build(moments.from_moments(mean, cov, nobs, binary, ddof), choices)
 
     def fit(
@@ -222,9 +240,11 @@ class FactorModel(LikelihoodModel):
         return FactorSelection([MixedFactorResults._wrap(fit) for fit in fits], criterion, notes)
 
     def __repr__(self) -> str:
+        several = {"ordinal": self.ordinal, "nominal": self.nominal}
+        others = "".join(f", {len(names)} {kind}" for kind, names in several.items() if names)
         return (
             f"<{type(self).__name__}: {len(self.endog_names)} variables ({len(self.binary)} "
-            f"binary), n_factors={self.n_factors}, nobs={self.nobs}>"
+            f"binary{others}), n_factors={self.n_factors}, nobs={self.nobs}>"
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -240,10 +260,11 @@ class FactorModel(LikelihoodModel):
 
 
 class MixedFactor(FactorModel):
-    """Factor analysis of continuous and binary variables, by exact maximum likelihood.
+    """Factor analysis of continuous, binary, ordinal and nominal variables, by exact likelihood.
 
-    Given the factors, continuous variables are Gaussian and binary ones logistic. The factors'
-    distribution is the Gaussian mixture that gives the likelihood a closed form (Arai 2025).
+    Given the factors, continuous variables are Gaussian, binary ones logistic, ordinal ones
+    adjacent-category logits and nominal ones multinomial logits. The factors' distribution is the
+    Gaussian mixture that gives the likelihood a closed form (Arai 2025, for the first two kinds).
 
     Parameters
     ----------
@@ -255,6 +276,14 @@ class MixedFactor(FactorModel):
     binary : list, optional
         The names or positions of all the binary indicators. By default they are the columns with
         exactly two distinct values.
+    ordinal : list, dict or "auto", optional
+        The names or positions of ordinal indicators, or a mapping from each to its levels, lowest
+        first, which text needs. "auto" takes those that hold whole numbers with 3 to 11 levels. An
+        ordered Categorical is ordinal unless declared otherwise.
+    nominal : list or dict, optional
+        Likewise for nominal indicators, whose first level is the reference. Text and unordered
+        Categoricals are nominal unless declared otherwise. Either kind may have up to 60 levels,
+        and with two is binary.
     communalities : {"equal", "free"}
         "equal" gives every row of the loadings one length, which rules out Heywood cases.
     missing : {"fiml", "drop", "raise"}
@@ -279,14 +308,16 @@ class MixedFactor(FactorModel):
 
 
 class QuantifiedFactor(FactorModel):
-    """The same factor model with the 0/1 variables treated as Gaussian, as is common practice.
+    """The same factor model with discrete variables treated as Gaussian, as is common practice.
+
+    A binary or ordinal variable is scored 0, 1, ...; a nominal one has no score and is refused.
 
     Its log-likelihood is a density in those variables and cannot be compared with that of
     `MixedFactor`; `MixedFactorResults.compare_quantification` makes a fair comparison.
 
     Parameters
     ----------
-    endog, exog, n_factors, binary, communalities, missing, freq_weights
+    endog, exog, n_factors, binary, ordinal, nominal, communalities, missing, freq_weights
         As in `MixedFactor`.
     """
 

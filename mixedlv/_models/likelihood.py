@@ -109,6 +109,16 @@ class LikelihoodModel(GenericLikelihoodModel):
         return self._problem.data.design.named("binary")
 
     @property
+    def ordinal(self) -> list[str]:
+        """The names of the ordinal indicators, which have three or more levels."""
+        return self._problem.data.design.named("ordinal")
+
+    @property
+    def nominal(self) -> list[str]:
+        """The names of the nominal indicators, which have three or more levels."""
+        return self._problem.data.design.named("nominal")
+
+    @property
     def param_names(self) -> list[str]:
         """The names of ``params``."""
         return list(self._problem.vector.names)
@@ -137,7 +147,7 @@ class LikelihoodModel(GenericLikelihoodModel):
 
     @property
     def endog(self) -> Array | None:
-        """A copy of the coded indicators, with NaN in the gaps; None if there are no rows."""
+        """A copy of the indicators, levels as 0, 1, ... and gaps as NaN; None without rows."""
         data = self._problem.data
         return None if data.rows is None else data.design.axis.to_written(data.rows.values)
 
