@@ -1,4 +1,4 @@
-"""Factor analysis of mixed continuous and binary variables, in the style of statsmodels."""
+"""Factor analysis of continuous, binary, ordinal and nominal variables, in statsmodels' style."""
 
 from . import _pickles, datasets
 from ._models.factor import MixedFactor, MixedFactorResults, QuantifiedFactor

@@ -45,6 +45,16 @@ def test_study_at_a_small_size(study, tmp_path, monkeypatch, request):
     assert (tmp_path / f"{study}.png").stat().st_size > 0
 
 
+@pytest.mark.parametrize("study", ["categories"])
+def test_study_without_a_figure(study, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(ROOT / "docs/examples")
+    monkeypatch.setattr(sys, "argv", ["study", "--small"])
+    runpy.run_path(str(ROOT / f"docs/examples/study_{study}.py"), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert re.search(r"\d\.\d", printed)
+    assert "nan" not in printed.lower()
+
+
 def test_docstring_example():
     (example,) = doctest.DocTestFinder(recurse=False).find(mixedlv.MixedFactor)
     assert doctest.DocTestRunner().run(example) == (0, 4)

@@ -1,13 +1,17 @@
 """Agreement with a separate brute-force computation."""
 
 import os
+from functools import cache
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.special import logsumexp
 
 from mixedlv import MixedFactor
 
-from .support import HIV, REFERENCE
+from .support import CATEGORICAL, HIV, REFERENCE, public_table
 
 
 def build(entry, request):
@@ -55,3 +59,55 @@ def test_wide_models_reach_the_best_known_value(position, request):
     results = build(entry, request).fit()
     assert results.converged
     assert results.llf >= entry["llf_at_least"] - 1e-3
+
+
+@cache
+def categorical_fit(name):
+    entry = CATEGORICAL[name]
+    data = public_table(entry["data"])
+    return MixedFactor.from_formula(entry["formula"], data, **entry["options"]).fit()
+
+
+@pytest.mark.parametrize("name", list(CATEGORICAL)[:5])
+def test_categorical_estimates_and_errors(name):
+    results = categorical_fit(name)
+    assert results.converged
+    for key, expected in CATEGORICAL[name].items():
+        if key in ("data", "formula", "options") or "." in key:
+            continue
+        found = getattr(results, key)
+        if key.endswith("_bse"):
+            assert_allclose(found, expected, rtol=0.005, err_msg=key)
+        else:
+            assert_allclose(
+                found, expected, atol=3e-3 if key == "llf" else 3e-4, rtol=0, err_msg=key
+            )
+
+
+def test_published_deviances_of_the_mental_table():
+    """Goodman's uniform association and RC models."""
+    table = public_table("vcdExtra/Mental")
+    saturated = table.Freq @ np.log(table.Freq / table.Freq.sum())
+    ordinal = categorical_fit("mental_ordinal")
+    nominal = MixedFactor.from_formula("nominal(ses) + mental", table, freq_weights="Freq").fit()
+    for results, deviance, df in ((ordinal, 9.895, 14), (nominal, 3.571, 8)):
+        assert 2 * (saturated - results.llf) == pytest.approx(deviance, abs=5e-4)
+        assert len(table) - 1 - results.df_model == df
+    assert list(nominal.fit_indices()[["chi2", "df"]]) == pytest.approx([3.571, 8], abs=5e-4)
+    statistic, _, df = nominal.compare_lr_test(ordinal)
+    assert (statistic, df) == pytest.approx((9.895 - 3.571, 6), abs=1e-3)
+
+
+@pytest.mark.parametrize(("k", "best_known"), [(1, -94397.868), (2, -92487.087), (3, -91497.116)])
+def test_bfi_reaches_the_best_known_value(k, best_known):
+    items = public_table("psych/bfi").iloc[:, :25].dropna()
+    results = MixedFactor(items, n_factors=k, ordinal="auto", communalities="free").fit()
+    assert results.converged
+    assert results.llf >= best_known - 1e-3
+    if k == 1:  # it is beaten by 0.022, so check the likelihood by a fine grid
+        b = np.pad(results.intercepts.to_numpy().reshape(25, 5), ((0, 0), (1, 0)))
+        g, z = results.raw_loadings.to_numpy() * np.arange(6), np.arange(-40, 40, 0.05)
+        logs = logsumexp(b + z[:, None, None] * g, axis=2).sum(axis=1) + stats.norm.logpdf(z)
+        cells = np.arange(25), items.to_numpy(int) - 1
+        energy = b[cells].sum(axis=1) + g[cells].sum(axis=1) ** 2 / 2
+        assert results.llf == pytest.approx((energy - logsumexp(logs, b=0.05)).sum(), abs=1e-4)

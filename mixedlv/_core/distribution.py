@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy.special import softmax
 
 from .arrays import Array, chunks, distinct_rows
 from .kinds import Kinds
@@ -33,12 +34,12 @@ def map_rows(
 def implied_moments(
     kinds: Kinds, params: Parameters, strata: Array, weights: Array
 ) -> tuple[Array, Array]:
-    """Return the variables' mean and covariance, over covariate rows with these weights."""
+    """Return the columns' mean and covariance, over covariate rows with these weights."""
     px, r = kinds.px, strata.shape[1]
     w, g = np.split(in_own_units(params), [px])
     weights = weights / weights.sum()
     bias = strata @ params.coefficients[px:].T
-    sums = log_partition(bias[None], g[None], weights, pairs=True)
+    sums = log_partition(bias[None], g[None], kinds.sizes, weights, pairs=True)
     # The variables are a linear function of (covariates, y), plus independent noise.
     inputs = Moments.of(np.hstack([strata, sums.mean[0]]), weights)
     inputs.scatter[r:, r:] = sums.second[0] - np.outer(inputs.mean[r:], inputs.mean[r:])
@@ -51,34 +52,40 @@ def implied_moments(
     return linear @ inputs.mean, covariance
 
 
+def reference_point(kinds: Kinds, loadings: Array) -> Array:
+    """Return ``-mu_z``: the sum, over discrete variables, of their levels' mean loadings."""
+    return (1 / np.array(kinds.sizes))[kinds.column_owner[kinds.px :] - kinds.px] @ loadings[
+        kinds.px :
+    ]
+
+
 def factor_moments(kinds: Kinds, params: Parameters, rows: Rows) -> tuple[Array, Array]:
     """Return each row's ``E[z]`` (n, k), with the offset mu_z, and ``Cov(z)`` (n, k, k)."""
-    px = kinds.px
-    given = Conditioner(rows, kinds)
+    given = Conditioner(rows.by_column(kinds), kinds)
     posterior = given.posterior(params.take(None))
-    mean = posterior.mean[0] - params.loadings[px:].sum(axis=0) / 2
+    mean = posterior.mean[0] - reference_point(kinds, params.loadings)
     return mean, given.factor_covariance(posterior)[0]
 
 
 def fill_gaps(kinds: Kinds, params: Parameters, rows: Rows) -> Array:
-    """Return the values with each gap's conditional mean, given the row's observed cells."""
-    px = kinds.px
+    """Return the columns (n, p) with each gap's conditional mean, given the observed cells."""
+    px, rows = kinds.px, rows.by_column(kinds)
     posterior = Conditioner(rows, kinds).posterior(params.take(None))
     continuous = rows.exog @ params.coefficients[:px].T
     continuous += posterior.mean[0] @ in_own_units(params)[:px].T
-    expected = np.hstack([continuous, posterior.discrete.reshape(rows.values[:, px:].shape)])
+    expected = np.hstack([continuous, posterior.discrete.reshape(len(rows), kinds.q)])
     return np.where(np.isnan(rows.values), expected, rows.values)
 
 
 def predict_from_rest(kinds: Kinds, params: Parameters, rows: Rows) -> Array:
-    """Return each variable's conditional mean given the row's other observed variables."""
+    """Return each column's conditional mean given the row's other observed variables."""
     predicted = fill_gaps(kinds, params, rows)
-    for j in range(rows.values.shape[1]):
+    for j, (_, own) in enumerate(kinds):
         have = np.flatnonzero(~np.isnan(rows.values[:, j]))
         if len(have):
             hidden = rows.take(have)
             hidden.values[:, j] = np.nan
-            predicted[have, j] = fill_gaps(kinds, params, hidden)[:, j]
+            predicted[have, own] = fill_gaps(kinds, params, hidden)[:, own]
     return predicted
 
 
@@ -87,7 +94,32 @@ def draw(kinds: Kinds, params: Parameters, exog: Array, rng: np.random.Generator
     px = kinds.px
     w, g = np.split(in_own_units(params), [px])
     first, stratum = distinct_rows(exog[:, 1:])
-    y = draw_states(exog[first] @ params.coefficients[px:].T, stratum, g, rng)
-    z = y @ g + rng.standard_normal((len(exog), g.shape[1]))
+    values = np.zeros((len(exog), len(kinds)))
+    values[:, px:] = draw_states(
+        exog[first] @ params.coefficients[px:].T, stratum, g, kinds.sizes, rng
+    )
+    z = kinds.expand(values)[:, px:] @ g + rng.standard_normal((len(exog), g.shape[1]))
     noise = rng.standard_normal((len(exog), px)) * np.exp(params.log_unique / 2)
-    return np.hstack([exog @ params.coefficients[:px].T + z @ w.T + noise, y])
+    values[:, :px] = exog @ params.coefficients[:px].T + z @ w.T + noise
+    return values
+
+
+def correlated(kinds: Kinds, rows: Rows) -> Rows:
+    """Turn rows by column into what the shown rows describe: scores, and a dummy for each level."""
+    matrix, offset = kinds.correlates
+    return Rows(matrix.mix(rows.values) + offset, rows.exog, rows.weights)
+
+
+def factor_spread(kinds: Kinds, params: Parameters, exog: Array) -> tuple[Array, Array]:
+    """Return the mean of z, less mu_z, and its covariance, at one row of covariates."""
+    g, bias = params.loadings[kinds.px :], params.coefficients[kinds.px :] @ exog
+    sums = log_partition(bias[None, None], g[None], kinds.sizes)
+    mean = sums.mean[0, 0] @ g
+    return mean, np.eye(len(mean)) + g.T @ sums.second[0] - np.outer(mean, mean)
+
+
+def response_curves(kinds: Kinds, params: Parameters, exog: Array, z: Array, j: int) -> Array:
+    """Return variable j's mean (n, 1), or the chances of its levels (n, L), at some z less mu_z."""
+    own = kinds.column_owner == j
+    linear = params.coefficients[own] @ exog + z @ in_own_units(params)[own].T
+    return linear if j < kinds.px else softmax(np.pad(linear, ((0, 0), (1, 0))), axis=1)

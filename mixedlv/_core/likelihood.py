@@ -29,22 +29,24 @@ class Likelihood:
                 (np.repeat(weights[rows], cols.shape[1]), (cols.ravel(), np.arange(cols.size))),
                 shape=(given.y.shape[1], cols.size),
             )
-            for rows, cols in given.gaps
+            for rows, cols, _ in given.gaps
         ]
 
     def seconds(self, k: int) -> float:
         """Estimate the time of one evaluation within a batch."""
         (n, p), given = self.sample.rows.values.shape, self._given
         total = 3e-6 + n * (p + k * k) * 1e-8 + len(given.pattern_masks) * (1e-6 + k * k * 5e-8)
-        total += plan(p - self.px, k, len(self.sample.strata))[0]
-        return total + sum(len(rows) * (plan(c.shape[1], k)[0] + 6e-7) for rows, c in given.gaps)
+        total += plan(self.kinds.sizes, k, len(self.sample.strata))[0]
+        return total + sum(len(gaps.rows) * (plan(gaps.sizes, k)[0] + 6e-7) for gaps in given.gaps)
 
     def __call__(self, params: Parameters, rough: bool = False) -> tuple[Array, Parameters]:
         """Return the log-likelihood (B,) and its gradient for a batch of parameters."""
         px, sample = self.px, self.sample
         post = self._given.posterior(params, rough)
         bias = sample.strata @ flip(params.coefficients[:, px:])
-        prior = log_partition(bias, params.loadings[:, px:], sample.strata_weights, rough=rough)
+        prior = log_partition(
+            bias, params.loadings[:, px:], self.kinds.sizes, sample.strata_weights, rough=rough
+        )
         value = post.log_weight @ sample.rows.weights - prior.log_z @ sample.strata_weights
         d_mu, d_unique, d_a = self._continuous_gradient(params, post)
         seen_bias, seen_g = self._discrete_totals(post)
@@ -85,8 +87,8 @@ def _prior(params: Parameters, rows: Rows) -> tuple[Array, Array, Array]:
 def row_loglikes(kinds: Kinds, params: Parameters, rows: Rows) -> Array:
     """Return each row's log-likelihood, unweighted: (n,)."""
     bias, g, stratum = _prior(params, rows)
-    post = Conditioner(rows, kinds).posterior(params.take(None))
-    values = post.log_weight[0] - log_partition(bias[None], g[None]).log_z[0, stratum]
+    post = Conditioner(rows.by_column(kinds), kinds).posterior(params.take(None))
+    values = post.log_weight[0] - log_partition(bias[None], g[None], kinds.sizes).log_z[0, stratum]
     return np.where(np.isnan(rows.values).all(axis=1), 0.0, values)
 
 
@@ -107,12 +109,12 @@ def continuous_scores(
 
 def row_scores(kinds: Kinds, params: Parameters, rows: Rows) -> Parameters:
     """Return the gradient of each row's log-likelihood, as a batch of n."""
-    given = Conditioner(rows, kinds)
+    given = Conditioner(rows.by_column(kinds), kinds)
     post = given.posterior(params.take(None))
     mean, covariance = post.mean[0], given.factor_covariance(post)[0]
     continuous = continuous_scores(params, given, post.scaled[0], mean, covariance)
     bias, g, stratum = _prior(params, rows)
-    prior = log_partition(bias[:, None], np.broadcast_to(g, (len(bias), *g.shape)))
+    prior = log_partition(bias[:, None], np.broadcast_to(g, (len(bias), *g.shape)), kinds.sizes)
     discrete = post.discrete.reshape(given.y.shape)
     d_bias = (discrete - prior.mean[stratum, 0])[:, :, None] * rows.exog[:, None, :]
     d_g = discrete[:, :, None] * mean[:, None, :] - prior.second[stratum]

@@ -5,7 +5,7 @@ Here z is the factor vector less its constant offset mu_z. With ``u = (x - mu) /
     p(x, y, z) = N(z) N(u - Az) exp(y'(b + Gz)) / (Z(b, G) prod sqrt(psi)).
 
 Given a row's observed cells, z is Gaussian with precision ``K = I + A'A`` over the observed rows
-of A; each missing binary variable makes it a mixture, whose sum is another partition function.
+of A; each missing discrete variable makes it a mixture, whose sum is another partition function.
 """
 
 from dataclasses import dataclass
@@ -21,10 +21,11 @@ from .sample import Rows
 
 
 class Gaps(NamedTuple):
-    """The rows (g,) that lack the same number u of binary variables, and which ones (g, u)."""
+    """The rows (g,) that lack variables of the same sizes, and those variables' columns (g, u)."""
 
     rows: Array
     columns: Array
+    sizes: tuple[int, ...]
 
 
 class Mixture(NamedTuple):
@@ -51,7 +52,7 @@ class Mixture(NamedTuple):
 
 @dataclass(frozen=True)
 class Posterior:
-    """Each row's distribution of z and of its missing binaries.
+    """Each row's distribution of z and of its missing dummies.
 
     Attributes
     ----------
@@ -75,6 +76,19 @@ class Posterior:
     mixtures: list[Mixture]
 
 
+def _group_gaps(absent: Array, kinds: Kinds) -> list[Gaps]:
+    """Group the rows with missing discrete columns so that each group's sums form one batch."""
+    if not absent.any():
+        return []
+    lacking, sizes = absent[:, kinds.column_level == 1], np.array(kinds.sizes)
+    tally = lacking @ (sizes[:, None] == np.unique(sizes)).astype(float)
+    return [
+        Gaps(rows, np.nonzero(absent[rows])[1].reshape(len(rows), -1), tuple(own.tolist()))
+        for rows in members(distinct_rows(tally)[1])
+        if len(own := sizes[lacking[rows[0]]])
+    ]
+
+
 class Conditioner:
     """Conditions the model on each of some rows, which are given by column."""
 
@@ -87,12 +101,7 @@ class Conditioner:
         self._all_x = bool(observed[:, :px].all())
         first, self.pattern = distinct_rows(observed[:, :px])
         self.pattern_masks = self.mask[first]
-        absent = ~observed[:, px:]
-        self.gaps = [
-            Gaps(group, np.nonzero(absent[group])[1].reshape(len(group), -1))
-            for group in members(absent.sum(axis=1))
-            if absent[group[0]].any()
-        ]
+        self.gaps = _group_gaps(~observed[:, px:], kinds)
 
     def posterior(self, params: Parameters, rough: bool = False) -> Posterior:
         """Condition on every row, for a batch of parameters."""
@@ -139,7 +148,9 @@ class Conditioner:
         tilt = bias[:, rows[:, None], columns] + matvec(own_g, mean[:, rows])
         slopes = own_g @ own_root  # on z, whitened
         u, k = slopes.shape[2:]
-        sums = log_partition(tilt.reshape(-1, 1, u), slopes.reshape(-1, u, k), rough=rough)
+        sums = log_partition(
+            tilt.reshape(-1, 1, u), slopes.reshape(-1, u, k), gaps.sizes, rough=rough
+        )
         chance = sums.mean.reshape(tilt.shape)
         shift = matvec(flip(slopes), chance)
         cross = sums.second.reshape(slopes.shape) - chance[..., None] * shift[..., None, :]

@@ -1,6 +1,6 @@
 """Rows, and their reduction to what the likelihood needs.
 
-The log-likelihood of a row whose binary variables are all observed is quadratic in the row. Any
+The log-likelihood of a row whose discrete variables are all observed is quadratic in the row. Any
 number of such rows with one pattern of gaps can therefore be replaced by a handful of stand-in
 rows with the same count, mean and covariance, and one piece of code serves rows and moments alike.
 """
@@ -12,13 +12,17 @@ import numpy as np
 from scipy.linalg import helmert
 
 from .arrays import Array, Blocks, chunks, distinct_rows, members
+from .kinds import Continuous, Kinds
 
 _CHUNK = 2**17  # elements reduced at a time
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Values (n, p) with NaN in the gaps, covariates (n, r) and frequency weights (n,)."""
+    """Values with NaN in the gaps, covariates (n, r) and weights (n,).
+
+    A data set's values are by variable, with levels coded 0, 1, ...; a `Sample` has them by column.
+    """
 
     values: Array
     exog: Array
@@ -29,6 +33,9 @@ class Rows:
 
     def take(self, rows: Array | slice) -> "Rows":
         return Rows(self.values[rows], self.exog[rows], self.weights[rows])
+
+    def by_column(self, kinds: Kinds) -> "Rows":
+        return Rows(kinds.expand(self.values), self.exog, self.weights)
 
     def mixed(self, combinations: Blocks) -> "Rows":
         """Return the rows with combinations of each variable's columns in place of the columns."""
@@ -113,16 +120,22 @@ class Sample:
     def without_covariates(cls, rows: Rows) -> "Sample":
         return cls(rows, np.ones((1, 1)), np.round(rows.weights.sum(keepdims=True)))
 
-    def as_gaussian(self) -> "Sample":
-        """Reduce further, for a model in which every variable is continuous."""
-        return reduce_rows(self.rows, self.rows.values.shape[1])
+    def as_gaussian(self, kinds: Kinds) -> "Sample":
+        """Reduce further, for a model in which the scores of these kinds are continuous."""
+        return reduce_rows(self.rows.mixed(kinds.scores), Kinds([Continuous()] * kinds.n_scores))
 
 
-def moments_of(rows: Rows, which: Array | None, observed: Array) -> Moments:
-    """Accumulate the observed values and the covariates of some rows, a chunk at a time."""
+def moments_of(
+    rows: Rows, which: Array | None, observed: Array, kinds: Kinds | None = None
+) -> Moments:
+    """Accumulate the ``observed`` columns and the covariates of some rows, a chunk at a time.
+
+    The rows are by variable if ``kinds`` is given, and else by column.
+    """
 
     def of_chunk(part: slice) -> Moments:
         chunk = rows.take(part if which is None else which[part])
+        chunk = chunk if kinds is None else chunk.by_column(kinds)
         table = chunk.values if observed.all() else chunk.values[:, observed]
         if chunk.exog.shape[1] > 1:
             table = np.hstack([table, chunk.exog[:, 1:]])
@@ -132,36 +145,36 @@ def moments_of(rows: Rows, which: Array | None, observed: Array) -> Moments:
     return reduce(Moments.merge, map(of_chunk, parts))
 
 
-def _by_pattern(rows: Rows, px: int) -> Rows:
+def _by_pattern(rows: Rows, kinds: Kinds) -> Rows:
     """Reduce each pattern of gaps that can be reduced, and merge duplicates among the rest."""
-    (n, p), r = rows.values.shape, rows.exog.shape[1]
+    (n, r), px, p = rows.exog.shape, kinds.px, kinds.p
     if n > p + r and rows.weights.min() > 0 and not np.isnan(rows.values.sum()):
-        return moments_of(rows, None, np.ones(p, bool)).stand_ins(np.ones(p, bool))
+        return moments_of(rows, None, np.ones(p, bool), kinds).stand_ins(np.ones(p, bool))
     observed = ~np.isnan(rows.values)
     observed[rows.weights == 0] = False
     first, pattern = distinct_rows(observed)
-    masks, counts = observed[first], np.bincount(pattern)
+    masks, counts = observed[first][:, kinds.column_owner], np.bincount(pattern)
     used = masks.any(axis=1)
     reducible = used & masks[:, px:].all(axis=1) & (counts > masks.sum(axis=1) + r)
     chosen = np.flatnonzero(reducible[pattern])
-    parts = [rows.take((used & ~reducible)[pattern]).distinct()[0]]
+    parts = [rows.take((used & ~reducible)[pattern]).distinct()[0].by_column(kinds)]
     for group in members(pattern[chosen]):
-        mask = observed[chosen[group[0]]]
-        parts.append(moments_of(rows, chosen[group], mask).stand_ins(mask))
+        mask = masks[pattern[chosen[group[0]]]]
+        parts.append(moments_of(rows, chosen[group], mask, kinds).stand_ins(mask))
     return Rows.join(parts)
 
 
-def reduce_rows(rows: Rows, px: int) -> Sample:
-    """Reduce rows whose first ``px`` variables are continuous. Empty rows count for nothing."""
-    reduced = _by_pattern(rows, px)
+def reduce_rows(rows: Rows, kinds: Kinds) -> Sample:
+    """Reduce rows of variables of these kinds. Empty rows count for nothing."""
+    reduced = _by_pattern(rows, kinds)
     if rows.exog.shape[1] == 1:
         return Sample.without_covariates(reduced)
-    if px == rows.values.shape[1]:  # Z is 1, and only the covariates' moments matter
+    if kinds.q == 0:  # Z is 1, and only the covariates' moments matter
         return Sample(reduced, reduced.exog, reduced.weights)
     used = rows.counted()
     exog = rows.exog[used]
-    first, kinds = distinct_rows(exog)
-    return Sample(reduced, exog[first], np.bincount(kinds, rows.weights[used]))
+    first, stratum = distinct_rows(exog)
+    return Sample(reduced, exog[first], np.bincount(stratum, rows.weights[used]))
 
 
 def column_moments(rows: Rows) -> tuple[Array, Array]:

@@ -1,6 +1,10 @@
-"""A Gaussian factor model read as a model for binary data: y is 1 where y* exceeds 1/2.
+"""A Gaussian factor model read as one for binary and ordinal data, by rounding y* to a level.
 
-    p_Q(x, y) = N(x) E_{z|x} prod_j Phi((2 y_j - 1)(mu_j + w_j'z - 1/2) / sqrt(psi_j))
+Level l is the interval from l - 1/2 to l + 1/2, open at both ends of the scale. For binary y,
+
+    p_Q(x, y) = N(x) E_{z|x} prod_j Phi((2 y_j - 1)(mu_j + w_j'z - 1/2) / sqrt(psi_j)),
+
+and a level with two ends has ``Phi(eta) - Phi(eta - width)`` in place of ``Phi(eta)``.
 
 The integral is importance-sampled with randomised Sobol points. Each row's proposal is the
 Gaussian that expectation propagation fits to its integrand, made a little wider.
@@ -37,22 +41,39 @@ def _mills(eta: Array, log_cdf: Array) -> Array:
     return np.exp(-(eta**2) / 2 - np.log(2 * np.pi) / 2 - log_cdf)
 
 
-def _propagate(offset: Array, slopes: Array) -> tuple[Array, Array]:
-    """Match a Gaussian to ``N(t) prod_j Phi(offset_j + slopes_j't)``; return its mean and root."""
+def _log_mass(eta: Array, width: Array) -> Array:
+    """Return ``log(Phi(eta) - Phi(eta - width))``; a width may be infinite."""
+    if np.isinf(width).all():
+        return log_ndtr(eta)
+    upper = np.minimum(eta, width - eta)  # by symmetry, in the tail where Phi is accurate
+    log_upper = log_ndtr(upper)
+    return log_upper + np.log(-np.expm1(np.minimum(log_ndtr(upper - width) - log_upper, -1e-300)))
+
+
+def _tilted(eta: Array, width: Array) -> tuple[Array, Array]:
+    """Return the slope of `_log_mass` in eta, and its downward curvature."""
+    log_mass, lower = _log_mass(eta, width), np.maximum(eta - width, -1e3)
+    near, far = _mills(eta, log_mass), _mills(lower, log_mass) * np.isfinite(width)
+    return near - far, np.clip((near - far) ** 2 + eta * near - lower * far, 0.0, 1.0)
+
+
+def _propagate(offset: Array, slopes: Array, widths: Array) -> tuple[Array, Array]:
+    """Match a Gaussian to N(t) times the masses at ``offset + slopes @ t``: its mean and root."""
     n, q, k = slopes.shape
     mean, cov = np.zeros((n, k)), np.tile(np.eye(k), (n, 1, 1))
-    precision, shift = np.zeros((q, n)), np.zeros((q, n))
+    precision, shift = np.zeros((q, n)), np.zeros((q, n))  # of each variable's Gaussian stand-in
     for j in np.tile(np.arange(q), 3):
         reach = np.einsum("nij,nj->ni", cov, slopes[:, j])
         variance, centre = rowdot(reach, slopes[:, j]), rowdot(mean, slopes[:, j])
+        # Take the variable's stand-in out, put its true factor in, and match two moments.
         release = 1 / np.maximum(1 - variance * precision[j], 1e-9)
         own_variance, own_centre = variance * release, (centre - variance * shift[j]) * release
-        width = np.sqrt(1 + own_variance)
-        eta = (offset[:, j] + own_centre) / width
-        ratio = _mills(eta, log_ndtr(eta))
-        bend = np.clip(ratio * (eta + ratio), 0.0, 1.0) / width**2
+        spread = np.sqrt(1 + own_variance)
+        slope, bend = _tilted((offset[:, j] + own_centre) / spread, widths[:, j] / spread)
+        bend = bend / spread**2
         new_precision = bend / (1 - own_variance * bend)
-        new_shift = (ratio / width + own_centre * bend) / (1 - own_variance * bend)
+        new_shift = (slope / spread + own_centre * bend) / (1 - own_variance * bend)
+        # Swap the new stand-in for the old, by a rank-one update.
         change = new_precision - precision[j]
         damp = 1 / (1 + change * variance)
         mean += reach * ((new_shift - shift[j] - change * centre) * damp)[:, None]
@@ -64,10 +85,10 @@ def _propagate(offset: Array, slopes: Array) -> tuple[Array, Array]:
 class _Integrals:
     """The integrals of some rows over t, their z whitened given x."""
 
-    def __init__(self, offset: Array, slopes: Array, weights: Array) -> None:
-        self.weights, (n, q, k) = weights, slopes.shape
+    def __init__(self, offset: Array, slopes: Array, widths: Array, weights: Array) -> None:
+        self.weights, self.widths, (n, q, k) = weights, widths[:, :, None], slopes.shape
         self.rng = np.random.default_rng(0)
-        mean, root = _propagate(offset, slopes)
+        mean, root = _propagate(offset, slopes, widths)
         self.log_volume = np.log(np.einsum("nii->ni", root)).sum(axis=1)
         # Random reflections keep the errors of rows that share points from adding up.
         root = root * self.rng.choice([-1.0, 1.0], (n, 1, k))
@@ -75,7 +96,8 @@ class _Integrals:
         self.to_eta = slopes @ self.to_t
         self.to_eta[:, :, 0] += offset
         self.moments = np.empty((n, k + 1, k + 1))  # E[(1, t)(1, t)']
-        self.pulls = np.empty((n, q, k + 1))  # E[phi / Phi (1, t)']
+        self.pulls = np.empty((n, q, k + 1))  # E[(d log mass / d eta) (1, t)']
+        self.pushes = np.zeros((n, q))  # E[d log mass / d width]
 
     def _points(self, sobol: Array) -> tuple[Array, Array]:
         """Return a fresh digital shift as columns (1, x), and each one's log weight."""
@@ -95,7 +117,7 @@ class _Integrals:
         for part in parts:
             points, log_weight = self._points(sobol)
             eta, t = self.to_eta[part] @ points, self.to_t[part] @ points
-            log_cdf = log_ndtr(eta)
+            log_cdf = _log_mass(eta, self.widths[part])
             mass = log_cdf.sum(axis=1) - (t * t).sum(axis=1) / 2 + log_weight
             peak = mass.max(axis=1, keepdims=True)
             mass = np.exp(mass - peak)
@@ -105,6 +127,10 @@ class _Integrals:
                 weighted = flip(basis * (mass / mass.sum(axis=1, keepdims=True))[:, None])
                 self.moments[part] = basis @ weighted
                 self.pulls[part] = _mills(eta, log_cdf) @ weighted
+                if np.isfinite(self.widths[part]).any():
+                    far = _mills(eta - self.widths[part], log_cdf) @ weighted
+                    self.pulls[part] -= far
+                    self.pushes[part] = far[:, :, 0]
         return logs + self.log_volume, np.array([part.start for part in parts])
 
     def solve(self) -> tuple[Array, float]:
@@ -130,11 +156,13 @@ def thresholded(kinds: Kinds, params: Parameters, rows: Rows) -> Thresholded:
     )
     prior = given.posterior(continuous.take(None))
     centre, root = prior.mean[0], np.linalg.cholesky(prior.covariance[0])[given.pattern]
-    sign = np.nan_to_num(2 * rows.values[:, px:] - 1)
+    codes = rows.values[:, px:]
+    sign, cut = np.nan_to_num(np.sign(codes - 0.5)), np.fmax(codes - 0.5, 0.5)
     a, precision = params.loadings[px:], np.exp(-params.log_unique[px:] / 2)
-    level = (rows.exog @ params.coefficients[px:].T - 0.5) * precision
+    level = (rows.exog @ params.coefficients[px:].T - cut) * precision
+    widths = np.where((codes > 0) & (codes < np.array(kinds.sizes) - 1), precision, np.inf)
     offset = np.where(sign == 0, 40.0, sign * (level + centre @ a.T))  # Phi(40) is 1: a gap
-    integrals = _Integrals(offset, sign[:, :, None] * (a @ root), rows.weights)
+    integrals = _Integrals(offset, sign[:, :, None] * (a @ root), widths, rows.weights)
     logs, error = integrals.solve()
 
     # Fisher's identity again, with the posterior moments of z = centre + root t.
@@ -145,7 +173,7 @@ def thresholded(kinds: Kinds, params: Parameters, rows: Rows) -> Thresholded:
     pulls = integrals.pulls * sign[:, :, None]
     for_y = Parameters(
         (pulls[:, :, 0] * precision)[:, :, None] * rows.exog[:, None, :],
-        -pulls[:, :, 0] * level / 2,
+        -(pulls[:, :, 0] * level + integrals.pushes * precision) / 2,
         pulls @ flip(to_z),
     )
     totals = (

@@ -101,5 +101,9 @@ class Axes:
         return self._spread(lambda kind: kind.row_levels)
 
     @cached_property
+    def predictions(self) -> Axis:
+        return self._spread(lambda kind: kind.predicted_levels)
+
+    @cached_property
     def continuous(self) -> Axis:
         return self._spread(lambda kind: () if kind.n_levels else (None,))

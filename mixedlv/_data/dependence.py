@@ -15,13 +15,15 @@ _EXACT = 1e-11  # the share of variance left that counts as none
 
 
 def _telling_scores(sample: Sample, design: Design) -> tuple[Rows, list[str]]:
-    """Return the scores and their names, less the dummies of levels so rare as to agree by chance."""
+    """Return the scores and their names, less the dummies of levels that can agree by chance."""
     kinds = design.kinds
     rows = sample.rows.mixed(kinds.scores)
     names = Axes(design.variables, kinds, (), ()).scores.core_names
     several = np.bincount(kinds.score_owner)[kinds.score_owner] > 1
     kept = ~several | (column_moments(rows)[0] * sample.nobs > 3.5)
-    return Rows(rows.values[:, kept], rows.exog, rows.weights), [names[j] for j in np.flatnonzero(kept)]
+    return Rows(rows.values[:, kept], rows.exog, rows.weights), [
+        names[j] for j in np.flatnonzero(kept)
+    ]
 
 
 def check_dependence(sample: Sample, design: Design) -> None:

@@ -31,7 +31,9 @@ def _refit(
     try:
         problem = with_rows(problem, drawer(rng))
     except ValueError:
-        return "constant or collinear columns"
+        return "constant or collinear columns" + ", or a level not drawn" * (
+            problem.kinds.p > len(problem.kinds)
+        )
     if search == "global":
         fit = fit_problem(problem, Settings(), hints=[estimate])
     else:

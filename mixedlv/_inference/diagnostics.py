@@ -3,19 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from .._common.messages import counted, listing
-from .._core.arrays import Array
-from .._core.distribution import implied_moments
-from .._core.sample import Rows
 from .._core.search.explore import CONFIRMED, Found
 from .._core.search.refine import Estimate
 from .._core.structures import HEYWOOD
 from .._warnings import HeywoodWarning, LocalMaximumWarning, SeparationWarning, warn
 from .covariance import Covariance
 from .problem import Problem
+from .separation import empty_cells, rare_levels, separating_covariates
 
 _CATEGORIES = {
     "heywood": HeywoodWarning,
@@ -23,6 +20,7 @@ _CATEGORIES = {
     "local maximum": LocalMaximumWarning,
     "convergence": ConvergenceWarning,
     "covariance": ValueWarning,
+    "rare level": ValueWarning,
 }
 
 
@@ -45,8 +43,11 @@ def diagnose(
         return (Alert("convergence", text),)
     alerts = _heywood(problem, estimate)
     if not estimate.converged:
-        alerts += _separating_covariates(problem) + _empty_cells(problem, estimate)
+        texts = separating_covariates(problem) + empty_cells(problem, estimate.params)
+        alerts += [Alert("separation", text) for text in texts]
         alerts = alerts or [_other_failure(problem, estimate)]
+    elif rare := rare_levels(problem, np.ones(len(problem.kinds), bool)):
+        alerts.append(Alert("rare level", " ".join(rare)))
     needed = {"adaptive": CONFIRMED, "multistart": min(2, found.n_starts)}.get(found.method, 0)
     # On the way to a boundary, climbs stop at different heights and cannot be matched.
     if found.n_best < needed and estimate.converged:
@@ -75,71 +76,15 @@ def _heywood(problem: Problem, estimate: Estimate) -> list[Alert]:
     if not problem.structure.can_run_off or not extreme.any():
         return []
     names = listing(problem.axes.variables.flagged(extreme))
+    rare = "".join(f" {text}" for text in rare_levels(problem, extreme))
     state = f"exceeds {HEYWOOD}, so the loadings are huge and their standard errors unreliable"
     if not estimate.converged:
         state = "runs to 1, so the loadings run to infinity and have no standard errors"
     text = (
         f"Heywood case: the communality of {names} {state}. Use "
-        'communalities="equal" or fewer factors.'
+        f'communalities="equal" or fewer factors.{rare}'
     )
     return [Alert("heywood", text)]
-
-
-def _separating_covariates(problem: Problem) -> list[Alert]:
-    design, rows, shape = problem.data.design, problem.data.rows, problem.shape
-    if shape.r == 1 or rows is None:
-        return []
-    alerts = []
-    for j in range(shape.kinds.px, shape.kinds.p):
-        have = ~np.isnan(rows.values[:, j]) & (rows.weights > 0)
-        distinct = Rows(rows.values[have, j, None], rows.exog[have], rows.weights[have]).distinct()
-        involved = _separating_columns(distinct[0].exog, distinct[0].values[:, 0])
-        if len(involved):
-            text = (
-                "Separation: the covariate "
-                f"{listing(design.covariates.columns[i] for i in involved)} "
-                f"predicts {design.axis.core_names[j]!r} perfectly in some or all rows, so its "
-                "coefficient runs to infinity. Merge levels, or leave one of the two out."
-            )
-            alerts.append(Alert("separation", text))
-    return alerts
-
-
-def _separating_columns(exog: Array, y: Array) -> Array:
-    """Return the covariates in the shortest direction that never errs on y and sometimes wins."""
-    slopes = (exog[:, 1:] - exog[:, 1:].mean(axis=0)) / exog[:, 1:].std(axis=0)
-    margins = np.column_stack([exog[:, 0], slopes]) * (2 * y - 1)[:, None]
-    margins = np.hstack([margins, -margins])
-    solution = linprog(
-        np.tile(np.r_[0.0, np.ones(slopes.shape[1])], 2),
-        A_ub=-np.vstack([margins, margins.sum(axis=0)]),
-        b_ub=np.r_[np.zeros(len(y)), -len(y)],
-    )
-    if not solution.success:
-        return np.array([], int)
-    sizes = solution.x.reshape(2, -1).sum(axis=0)[1:]
-    return np.flatnonzero(sizes > 1e-6 * sizes.max()) + 1
-
-
-def _empty_cells(problem: Problem, estimate: Estimate) -> list[Alert]:
-    """Name the pairs of binaries for which the fit drives one combination's chance to zero."""
-    sample, px, names = problem.sample, problem.kinds.px, problem.data.design.axis.core_names
-    mean, cov = implied_moments(
-        problem.kinds, estimate.params, sample.strata, sample.strata_weights
-    )
-    mean, cov = mean[px:], cov[px:, px:]
-    sides = [(mean, 1), (1 - mean, -1)]
-    cells = [np.outer(a, b) + s * t * cov for a, s in sides for b, t in sides]
-    pairs = np.argwhere(np.triu(np.min(cells, axis=0) * sample.nobs < 1e-3, 1)) + px
-    if len(pairs) == 0:
-        return []
-    named = "; ".join(listing(names[j] for j in pair) for pair in pairs[:5])
-    text = (
-        f"Separation: one combination of values never occurs for {named}"
-        f"{' (and others)' if len(pairs) > 5 else ''}, and the estimates run to infinity to "
-        "reproduce that. Use fewer factors, or merge or leave out one variable of a pair."
-    )
-    return [Alert("separation", text)]
 
 
 def _other_failure(problem: Problem, estimate: Estimate) -> Alert:
@@ -157,7 +102,7 @@ def _other_failure(problem: Problem, estimate: Estimate) -> Alert:
         loadings = problem.quantities.loadings(estimate.params)
         changes = problem.quantities.loadings(problem.shape.split(estimate.flat))
         products = changes @ loadings.T
-        movement = np.abs(products + products.swapaxes(1, 2)) * (1 - np.eye(len(loadings)))
+        movement = np.abs(products + products.swapaxes(1, 2)) * problem.kinds.apart
         movement = movement.max(axis=(0, 2))
         if movement.max() < 1e-2:
             movement = np.abs(np.einsum("fjj->fj", products)).max(axis=0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._common.messages import whole_number
 from .._core.arrays import Array
-from .._core.distribution import implied_moments
+from .._core.distribution import correlated, implied_moments
 from .._core.parameters import Parameters
 from .._core.quantities import Quantity, derivatives
 from .._core.sample import column_moments, pairwise_correlations
@@ -25,12 +25,13 @@ from .runtime import Runtime, blas_threads
 
 
 class Descriptives(NamedTuple):
-    """Figures that need the data, in the core's order. They outlive ``remove_data``."""
+    """Figures by shown row that need the data. They outlive ``remove_data``."""
 
     implied_mean: Array
     implied_cov: Array
     observed_spread: Array
     observed_corr: Array
+    exog_mean: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -86,8 +87,21 @@ class Fit:
             return self.remembered[1]
         sample, kinds = self.problem.sample, self.problem.kinds
         mean, cov = implied_moments(kinds, self.params, sample.strata, sample.strata_weights)
-        spread, corr = column_moments(sample.rows)[1], pairwise_correlations(sample.rows)[0]
-        return Descriptives(mean, cov, spread, corr)
+        rows, (matrix, offset) = correlated(kinds, sample.rows), kinds.correlates
+        spread, corr = column_moments(rows)[1], pairwise_correlations(rows)[0]
+        return Descriptives(
+            mean @ matrix + offset, matrix.T @ cov @ matrix, spread, corr, self.exog_mean
+        )
+
+    @property
+    def exog_mean(self) -> Array:
+        """The covariates' means, the intercept first."""
+        if self.problem.shape.r == 1:
+            return np.ones(1)
+        if self.remembered and self.remembered[1].exog_mean is not None:
+            return self.remembered[1].exog_mean
+        sample = self.problem.sample
+        return sample.strata_weights @ sample.strata / sample.nobs
 
     def without_data(self) -> "Fit":
         return replace(

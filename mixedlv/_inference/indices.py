@@ -9,9 +9,9 @@ from statsmodels.tools.sm_exceptions import HypothesisTestWarning
 
 from .._common.messages import level, listing
 from .._core.arrays import Array
-from .._core.partition import MAX_ENUMERATED
+from .._core.partition import MAX_ENUMERATED, enumerable
 from .._core.sample import Moments, pairwise_correlations
-from .._core.structures import Equal
+from .._core.structures import Saturated
 from .._warnings import warn
 from .fit import Fit, Settings, fit_problem
 from .runtime import Runtime
@@ -35,11 +35,14 @@ def _saturated(fit: Fit, runtime: Runtime) -> tuple[float, Array | None]:
         log_det = np.linalg.slogdet(cov)[1] - np.linalg.slogdet(cov[:r, :r])[1]
         return -nobs / 2 * (shape.kinds.n_scores * (np.log(2 * np.pi) + 1) + log_det), None
     if len(apart := np.argwhere(pairwise_correlations(problem.sample.rows)[1] < 0.5)):
-        names = listing(problem.data.design.axis.core_names[j] for j in apart[0])
+        names = listing(problem.axes.columns.core_names[j] for j in apart[0])
         raise ValueError(f"It is not identified: no row has both {names}.")
-    saturated = replace(problem, n_factors=shape.kinds.n_scores - 1, communalities=Equal.name)
-    if shape.kinds.q > MAX_ENUMERATED:
-        raise ValueError(f"It is out of reach with more than {MAX_ENUMERATED} binary variables.")
+    saturated = replace(problem, n_factors=shape.kinds.n_scores - 1, imposed=Saturated(shape.kinds))
+    if not enumerable(shape.kinds.sizes):
+        raise ValueError(
+            f"It is out of reach with more than {MAX_ENUMERATED} binary variables, or as many "
+            "combinations of levels."
+        )
     size = saturated.shape.n_free
     if (
         size > 2500
@@ -77,7 +80,8 @@ def _srmr(fit: Fit, observed: Array | None) -> float:
         )
     spread = np.sqrt(np.diag(observed))
     residuals = (observed - figures.implied_cov) / np.outer(spread, spread)
-    return float(np.sqrt(np.nanmean(residuals[np.triu_indices(len(spread))] ** 2)))
+    compared = np.triu(fit.problem.kinds.apart | np.eye(len(spread), dtype=bool))
+    return float(np.sqrt(np.nanmean(residuals[compared] ** 2)))
 
 
 def fit_indices(fit: Fit, alpha: float, runtime: Runtime) -> pd.Series:

@@ -14,31 +14,28 @@ from .._core.sample import Moments, Rows, column_moments, pairwise_correlations
 from .._core.structures import Equal, Free
 from .._warnings import warn
 from .fit import Fit, Settings, fit_above, fit_problem
+from .matching import Matching
 from .problem import Problem
 from .resampling import Drawer, lean, model_drawer, replicate, with_rows
 from .runtime import Runtime
 
 
-def _order(full: Problem, restricted: Problem) -> list[int]:
-    """Return the restricted model's position of each of the full model's variables."""
-    names = restricted.data.design.axis.core_names
-    return [names.index(name) for name in full.data.design.axis.core_names]
-
-
 def _check_same_data(full: Problem, restricted: Problem) -> None:
-    ours, theirs = full.data.design, restricted.data.design
-    if odd := (set(ours.names) ^ set(theirs.names)) or (
-        set(ours.named("continuous")) ^ set(theirs.named("continuous"))
-    ):
+    matching = Matching(full, restricted)
+    if odd := matching.odd:
         raise ValueError(
             "The fits are of different variables, or code them differently: "
             f"{listing(sorted(odd))}. "
             "Their likelihoods cannot be compared."
         )
+    if full.kinds.px != restricted.kinds.px:
+        raise ValueError(
+            "A mixed and a quantified model are not nested. Use compare_quantification()."
+        )
     same = full.data.nobs == restricted.data.nobs
     if same:
         rows, other = full.sample.rows, restricted.sample.rows
-        other = replace(other, values=other.values[:, _order(full, restricted)])
+        other = replace(other, values=matching.columns(other.values))
         (mean, spread), (other_mean, other_spread) = column_moments(rows), column_moments(other)
         pairs = zip(pairwise_correlations(rows), pairwise_correlations(other), strict=True)
         same = all(np.allclose(*pair, rtol=1e-9, atol=1e-8, equal_nan=True) for pair in pairs)
@@ -55,7 +52,7 @@ def _covariates_nested(full: Problem, restricted: Problem) -> bool:
     if restricted.shape.r == 1:
         return True
     rows, other = full.data.need_rows("This test"), restricted.data.need_rows("This test")
-    other = replace(other, values=other.values[:, _order(full, restricted)])
+    other = replace(other, values=Matching(full, restricted).codes(other.values))
     if not np.array_equal(rows.values, other.values, equal_nan=True):
         raise ValueError("To compare covariates, fit both models to the rows in the same order.")
     used = rows.counted()
@@ -66,10 +63,6 @@ def _covariates_nested(full: Problem, restricted: Problem) -> bool:
 
 
 def _check_nested(full: Problem, restricted: Problem) -> None:
-    if full.kinds.px != restricted.kinds.px:
-        raise ValueError(
-            "A mixed and a quantified model are not nested. Use compare_quantification()."
-        )
     big, small = full.shape, restricted.shape
     if big.n_free <= small.n_free:
         raise ValueError(
@@ -81,6 +74,8 @@ def _check_nested(full: Problem, restricted: Problem) -> None:
         reason = "has more factors"
     elif not big.structure.constraint_holds_in(small.structure):
         reason = "has free communalities and this one has equal ones"
+    elif loose := Matching(full, restricted).unreachable():
+        reason = f"does not keep the levels of {listing(loose)} in this one's order"
     elif not _covariates_nested(full, restricted):
         reason = "has covariates that this one lacks"
     if reason:
@@ -90,12 +85,12 @@ def _check_nested(full: Problem, restricted: Problem) -> None:
 
 
 def _one_statistic(
-    full: Problem, restricted: Problem, order: list[int], drawer: Drawer, exog: Any, rng: Any
+    full: Problem, restricted: Problem, matching: Matching, drawer: Drawer, exog: Any, rng: Any
 ) -> float:
     rows = drawer(rng)
     try:
         problems = (
-            with_rows(full, Rows(rows.values[:, order], exog, rows.weights)),
+            with_rows(full, Rows(matching.codes(rows.values), exog, rows.weights)),
             with_rows(restricted, rows),
         )
     except ValueError:
@@ -105,16 +100,21 @@ def _one_statistic(
 
 
 def _bootstrap_p(full: Fit, restricted: Fit, nrep: int, seed: Any, runtime: Runtime) -> float:
-    order, exog = _order(full.problem, restricted.problem), np.ones((full.problem.data.nobs, 1))
+    matching, exog = (
+        Matching(full.problem, restricted.problem),
+        np.ones((full.problem.data.nobs, 1)),
+    )
     template = restricted.problem
     if full.problem.shape.r > 1:
         rows = full.problem.data.need_rows("A parametric bootstrap with covariates").expanded()
         exog = rows.exog
         if template.shape.r == 1:  # take the gaps in the order of the covariates that go with them
-            own = Rows(rows.values[:, np.argsort(order)], exog[:, :1], rows.weights)
+            own = Rows(
+                Matching(template, full.problem).codes(rows.values), exog[:, :1], rows.weights
+            )
             template = replace(template, data=replace(template.data, rows=own))
     drawer = model_drawer(replace(restricted, problem=template))
-    task = partial(_one_statistic, lean(full.problem), lean(template), order, drawer, exog)
+    task = partial(_one_statistic, lean(full.problem), lean(template), matching, drawer, exog)
     statistics = np.array(replicate(task, nrep, seed, runtime))
     if failed := np.isnan(statistics).sum():
         text = f"{failed} of {nrep} draws had constant or collinear columns and are left out."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._common.fields import OnlyFields
+from .._common.messages import listing
 from .._core.arrays import Array
 from .._core.kinds import Continuous, Kinds
 from .._core.likelihood import Likelihood
@@ -17,8 +18,9 @@ from .._core.search.objective import Objective
 from .._core.shape import Shape
 from .._core.structures import Equal, Free, Structure
 from .._data.axes import Axes
-from .._data.checks import check_cost, check_dependence, check_shape
+from .._data.checks import check_cost, check_shape
 from .._data.dataset import Dataset
+from .._data.dependence import check_dependence
 from .vector import Vector
 
 STRUCTURES = {structure.name: structure for structure in (Equal, Free)}
@@ -26,13 +28,18 @@ STRUCTURES = {structure.name: structure for structure in (Equal, Free)}
 
 @dataclass(frozen=True)
 class Problem(OnlyFields):
-    """Data and the options that define a model. If ``quantified``, binaries count as Gaussian."""
+    """Data and the options that define a model.
+
+    If ``quantified``, binary and ordinal variables count as Gaussian. A model that is only a
+    yardstick for another has a structure ``imposed``, in place of the one that the options name.
+    """
 
     data: Dataset
     n_factors: int
     communalities: str
     missing: str
     quantified: bool
+    imposed: Structure | None = None
 
     @cached_property
     def kinds(self) -> Kinds:
@@ -41,7 +48,7 @@ class Problem(OnlyFields):
 
     @cached_property
     def shape(self) -> Shape:
-        structure = STRUCTURES[self.communalities](self.kinds, self.n_factors)
+        structure = self.imposed or STRUCTURES[self.communalities](self.kinds, self.n_factors)
         return Shape(structure, len(self.data.design.covariates.columns))
 
     @property
@@ -64,7 +71,7 @@ class Problem(OnlyFields):
     @cached_property
     def sample(self) -> Sample:
         sample = self.data.need_sample()
-        return sample.as_gaussian() if self.quantified else sample
+        return sample.as_gaussian(self.data.design.kinds) if self.quantified else sample
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -81,9 +88,14 @@ class Problem(OnlyFields):
 
     def check(self) -> "Problem":
         """Return the problem if it has an estimate within reach; else say why not."""
+        if self.quantified and (nominal := self.data.design.named("nominal")):
+            raise ValueError(
+                f"Quantification treats a variable's score as Gaussian, but {listing(nominal)} is "
+                "nominal and has no score. Declare it ordinal, or leave it out."
+            )
         check_shape(self.shape, self.data.nobs)
         check_cost(self.likelihood, self.shape)
-        check_dependence(self.sample, self.data.design)
+        check_dependence(self.data.need_sample(), self.data.design)
         return self
 
     def variant(self, **changes: Any) -> "Problem":

@@ -60,3 +60,8 @@ def compare_quantification(mixed: Fit, settings: Settings) -> Comparison:
         alert.warn("In the quantified fit: ")
     with blas_threads():
         return Comparison(gaussian, *_vuong(mixed, gaussian))
+
+
+def thresholded_size(gaussian: Fit) -> int:
+    """Count the Gaussian fit's parameters, less the binaries' variances, which one cut cancels."""
+    return gaussian.problem.shape.n_free - len(gaussian.problem.data.design.named("binary"))

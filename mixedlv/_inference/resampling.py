@@ -12,7 +12,9 @@ from .._core.arrays import Array
 from .._core.distribution import draw
 from .._core.kinds import Kinds
 from .._core.sample import Rows, column_moments, reduce_rows
+from .._data.coding import Variable
 from .._data.dataset import Counts, Dataset
+from .._data.design import Design
 from .fit import Fit
 from .problem import Problem
 from .runtime import Runtime, blas_threads
@@ -59,16 +61,25 @@ def model_drawer(fit: Fit) -> Drawer:
     return partial(_from_model, shape.kinds, fit.params, np.isnan(rows.values), rows.exog)
 
 
+def _as_continuous(design: Design) -> tuple[Variable, ...]:
+    return tuple(Variable(name) for name in design.axis.core_names)
+
+
 def with_rows(problem: Problem, rows: Rows) -> Problem:
     """Return the same model for other rows; raise ValueError if they admit no estimate."""
-    sample = reduce_rows(rows, problem.kinds.px)
+    sample = reduce_rows(rows, problem.kinds)
     with np.errstate(invalid="ignore"):
         mean, spread = column_moments(sample.rows)
-    if not (spread > 1e-12 * np.abs(mean)).all():
-        raise ValueError("A variable is constant.")
-    return problem.variant(
-        data=Dataset(problem.data.design, Counts(round(sample.nobs)), "moments", sample)
-    )
+    chances = problem.kinds.chances(mean)
+    if not (spread > 1e-12 * np.abs(mean)).all() or any(
+        own.min() * sample.nobs < 1e-3 for own in chances
+    ):
+        # The other levels keep their places, so the missing one's intercept would be infinite.
+        raise ValueError("A variable is constant, or lacks a level.")
+    design = problem.data.design
+    if problem.quantified:  # its draws are Gaussian scores, not levels
+        design = replace(design, variables=_as_continuous(design))
+    return problem.variant(data=Dataset(design, Counts(round(sample.nobs)), "moments", sample))
 
 
 def lean(problem: Problem) -> Problem:

@@ -22,17 +22,23 @@ _STARTS = 10
 
 @dataclass(frozen=True)
 class Criterion:
-    """A rotation method. ``gamma`` is oblimin's parameter, and ``power`` promax's."""
+    """A rotation method. ``gamma`` is oblimin's parameter, and ``power`` promax's.
+
+    ``siblings`` flags the pairs of rows that belong to one variable, if any has several. Kaiser's
+    normalisation then gives one length to variables, not to levels.
+    """
 
     method: str
     kaiser: bool
     gamma: float
     power: float
+    siblings: Array | None = None
 
     def weighted(self, loadings: Array) -> Array:
         if not self.kaiser:
             return loadings
-        return loadings / np.sqrt((loadings**2).sum(axis=-1, keepdims=True))
+        squares = (loadings**2).sum(axis=-1, keepdims=True)
+        return loadings / np.sqrt(squares if self.siblings is None else self.siblings @ squares)
 
     def weights(self, rotated: Array) -> Array:
         """Return X for which the criterion is ``sum(L^2 X) / 4`` and its gradient ``L X``."""

@@ -8,10 +8,10 @@ import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .._core.arrays import Array
-from .._core.distribution import map_rows, predict_from_rest
+from .._core.distribution import map_rows
 from .._core.likelihood import row_loglikes, row_scores
 from .._inference.problem import Problem
-from .._results.rows import variable_table
+from .._results.rows import prediction_table
 
 
 class LikelihoodModel(GenericLikelihoodModel):
@@ -66,7 +66,7 @@ class LikelihoodModel(GenericLikelihoodModel):
     def predict(self, params: Any, data: Any = None, exog: Any = None) -> pd.DataFrame:
         """Return what `MixedFactorResults.predict` would, at any ``params``."""
         problem = self._problem
-        return variable_table(predict_from_rest, problem, problem.read_params(params), data, exog)
+        return prediction_table(problem, problem.read_params(params), data, exog)
 
     def initialize(self) -> None:
         """Do nothing: a model is complete once it is constructed."""

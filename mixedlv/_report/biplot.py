@@ -7,7 +7,18 @@ import pandas as pd
 from pandas.api import types
 
 from .._core.arrays import Array
-from .canvas import COLOURS, GREY, LITERAL, MARKERS, axes_for, figure_of, matplotlib, short, tidy
+from .canvas import (
+    COLOURS,
+    GREY,
+    LITERAL,
+    MARKERS,
+    axes_for,
+    figure_of,
+    literal_legend,
+    matplotlib,
+    short,
+    tidy,
+)
 
 _INK = "#222222"
 _RING = 1.08  # where labels start, in radii of the circle
@@ -59,18 +70,7 @@ def _scatter(ax: Any, points: Array, colour: pd.Series | None) -> None:
     ]
     if unknown is not None:
         handles, labels = [*handles, unknown], [*labels, "missing"]
-    # Labelled afterwards, since matplotlib hides a label that starts with an underscore.
-    legend = ax.legend(
-        handles,
-        "x" * len(labels),
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        markerscale=1.6,
-    )
-    legend.set_title(name)
-    for text, label in zip([legend.get_title(), *legend.get_texts()], [name, *labels], strict=True):
-        text.set(text=label, **LITERAL)
+    literal_legend(ax, handles, labels, name, markerscale=1.6)
 
 
 def spread_out(wanted: Array, gap: float, limit: float) -> Array:

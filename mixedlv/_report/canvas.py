@@ -39,3 +39,27 @@ def short(name: Any, most: int = 32) -> str:
 
 def tidy(ax: Any) -> None:
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def panels(figure: Any, count: int, across: int, shared: bool = False) -> list[Any]:
+    """Fill a figure with a grid of ``count`` axes."""
+    down = -(-count // across)
+    axes = figure.subplots(down, across, sharex=shared, sharey=shared, squeeze=False).ravel()
+    for spare in axes[count:]:
+        spare.remove()
+    return list(axes[:count])
+
+
+def literal_legend(
+    ax: Any, handles: list[Any], labels: list[str], title: str = "", **style: Any
+) -> None:
+    """Put a legend of the user's text beside the axes."""
+    # Labelled afterwards, since matplotlib hides a label that starts with an underscore.
+    legend = ax.legend(
+        handles, "x" * len(labels), loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **style
+    )
+    legend.set_title(title)
+    for text, label in zip(
+        [legend.get_title(), *legend.get_texts()], [title, *labels], strict=True
+    ):
+        text.set(text=label, **LITERAL)

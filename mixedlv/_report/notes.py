@@ -1,11 +1,12 @@
 """The notes under a fit's tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import stats
 
 from .._common.messages import counted, listing
+from .._data.coding import Variable
 from .._inference.fit import Fit
 
 
@@ -13,12 +14,26 @@ def model_title(fit: Fit) -> str:
     return "Quantified Factor Analysis" if fit.problem.quantified else "Mixed Factor Analysis"
 
 
+def _several_levels(variables: Sequence[Variable]) -> Iterator[str]:
+    for kind, joint, title in (
+        ("ordinal", " < ", "Ordinal levels, scored 0, 1, ..."),
+        ("nominal", ", ", "Nominal levels, the reference first."),
+    ):
+        shared: dict[str, list[str]] = {}
+        for variable in variables:
+            if variable.kind.name == kind and variable.levels:
+                shared.setdefault(joint.join(map(repr, variable.levels)), []).append(variable.name)
+        if shared:
+            each = "; ".join(f"{', '.join(names)}: {levels}" for levels, names in shared.items())
+            yield f"{title} {each}."
+
+
 def data_notes(fit: Fit) -> Iterator[str]:
     """Say how the columns were coded and what became of the rows."""
     data, variables = fit.problem.data, fit.problem.data.design.variables
     codings: dict[str, list[str]] = {}
     for variable in variables:
-        if variable.levels is not None:
+        if variable.levels is not None and len(variable.levels) == 2:
             low, high = variable.levels
             coding = f"{high!r} is 1, {low!r} is 0"
             coding = "0 and 1 as given" if repr(variable.levels) == "(0, 1)" else coding
@@ -26,6 +41,7 @@ def data_notes(fit: Fit) -> Iterator[str]:
     if codings:
         each = "; ".join(f"{', '.join(names)}: {coding}" for coding, names in codings.items())
         yield f"Binary coding. {each}."
+    yield from _several_levels(variables)
     if few := [f"{v.name} ({v.n_values} values)" for v in variables if v.n_values]:
         yield f"Treated as continuous despite few distinct values: {', '.join(few)}."
     counts = data.counts
@@ -89,10 +105,12 @@ def method_notes(fit: Fit) -> Iterator[str]:
         "HC0": "Standard errors are robust to misspecification (HC0 sandwich).",
         "cluster": f"Standard errors are cluster-robust ({fit.covariance.n_groups:,} clusters).",
     }[fit.covariance.kind]
-    if fit.problem.quantified and (binary := fit.problem.data.design.named("binary")):
-        names = listing(binary, most=3)
+    design = fit.problem.data.design
+    if fit.problem.quantified and design.kinds.q:
+        names = listing([*design.named("binary"), *design.named("ordinal")], most=3)
+        values = "scores 0, 1, ..." if design.named("ordinal") else "0/1 values"
         yield (
-            f"{names}: 0/1 values treated as Gaussian. The log-likelihood, AIC and BIC are "
+            f"{names}: {values} treated as Gaussian. The log-likelihood, AIC and BIC are "
             "those of a density and cannot be compared with MixedFactor's; use "
             "compare_quantification()."
         )

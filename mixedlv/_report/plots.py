@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .._core.arrays import Array
+from . import canvas
 from .canvas import COLOURS, GREY, LITERAL, MARKERS, axes_for, figure_of, new_figure, short, tidy
 
 _PANELS_ACROSS = 4
@@ -15,10 +17,7 @@ def loadings_axes(make_figure: Any, p: int, k: int) -> list[Any]:
     """Return one panel a factor, in a figure from ``make_figure(width, height)``."""
     across, down = min(k, _PANELS_ACROSS), -(-k // _PANELS_ACROSS)
     figure = make_figure(2.4 + 2.3 * max(across, 1.5), down * (1.1 + 0.2 * p))
-    axes = figure.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel()
-    for spare in axes[k:]:
-        spare.remove()
-    return list(axes[:k])
+    return canvas.panels(figure, k, across, shared=True)
 
 
 def loadings(values: pd.DataFrame, errors: pd.DataFrame, alpha: float, ax: Any) -> Any:
@@ -47,13 +46,15 @@ def loadings(values: pd.DataFrame, errors: pd.DataFrame, alpha: float, ax: Any) 
 
 
 def correlations(
-    observed: pd.DataFrame, implied: pd.DataFrame, binary: Any, r2: float, ax: Any
+    observed: pd.DataFrame, implied: pd.DataFrame, sizes: Array, apart: Array, r2: float, ax: Any
 ) -> Any:
+    """``sizes`` gives each row's number of levels, and ``apart`` flags the pairs to show."""
     ax = axes_for(ax, 5.2, 5.2)
-    i, j = np.triu_indices(len(observed), 1)
-    x, y, kind = implied.to_numpy()[i, j], observed.to_numpy()[i, j], binary[i] * 1 + binary[j]
+    i, j = np.nonzero(np.triu(apart))
+    discrete, word = sizes > 0, "binary" if sizes.max() <= 2 else "discrete"
+    x, y, kind = implied.to_numpy()[i, j], observed.to_numpy()[i, j], discrete[i] * 1 + discrete[j]
     style = {"s": 26 if len(x) < 200 else 9, "linewidths": 0, "alpha": 0.8}
-    for code, label in enumerate(("both continuous", "continuous and binary", "both binary")):
+    for code, label in enumerate(("both continuous", f"continuous and {word}", f"both {word}")):
         if (own := kind == code).any():
             ax.scatter(
                 x[own], y[own], color=COLOURS[code], marker=MARKERS[code], label=label, **style

@@ -2,6 +2,7 @@
 
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from .._common.messages import level
@@ -41,10 +42,12 @@ class FitResults(EstimateTables, RowOutput, LoadingViews, ParameterResults):
         matplotlib.figure.Figure
         """
         problem = self._fit.problem
-        discrete = problem.data.design.kinds.px <= problem.axes.rows.to_written(
-            problem.kinds.row_owner
+        sizes = np.array([kind.n_levels for kind in problem.data.design.kinds.variables])
+        sizes = problem.axes.rows.to_written(sizes[problem.kinds.row_owner])
+        apart = self._by_rows(problem.kinds.apart).to_numpy()
+        return plots.correlations(
+            self.observed_corr, self.implied_corr, sizes, apart, self.corr_r2, ax
         )
-        return plots.correlations(self.observed_corr, self.implied_corr, discrete, self.corr_r2, ax)
 
     def plot_contributions(self, *, alpha: float = 0.05, ax: Any = None) -> Any:
         """Plot the contribution ratios with their confidence intervals, and their running total.

@@ -48,7 +48,7 @@ class EstimateTables:
     intercepts, intercepts_bse = _with_errors(
         Quantities.intercepts,
         lambda axes: [axes.columns],
-        "The intercepts: mu of a continuous variable, b of a binary one. They are not the means.",
+        "The intercepts: mu, or b for each level but a variable's first. They are not the means.",
     )
     coefficients, coefficients_bse = _with_errors(
         Quantities.coefficients,
@@ -117,7 +117,7 @@ class EstimateTables:
 
     @property
     def implied_corr(self) -> pd.DataFrame:
-        """The model's Pearson correlations, with binary variables as 0 and 1."""
+        """The model's Pearson correlations, of scores 0, 1, ... and of nominal levels' dummies."""
         cov = self.implied_cov
         spread = np.sqrt(np.diag(cov))
         return cov / np.outer(spread, spread)
@@ -135,5 +135,5 @@ class EstimateTables:
     @property
     def corr_r2(self) -> float:
         """The R-squared of the implied correlations as predictions of the observed ones."""
-        pairs = np.triu_indices(len(self._fit.problem.kinds.row_owner), 1)
+        pairs = np.triu(self._by_rows(self._fit.problem.kinds.apart).to_numpy())
         return correlation_r2(self.observed_corr.values[pairs], self.implied_corr.values[pairs])

@@ -58,7 +58,7 @@ class FactorResults(FitResults):
     def compare_quantification(
         self, alpha: float = 0.05, *, n_jobs: int | None = 1, progress: bool | None = None
     ) -> QuantificationComparison:
-        """Test this model against treating the 0/1 variables as Gaussian.
+        """Test this model against treating binary and ordinal scores as Gaussian.
 
         Parameters
         ----------
@@ -70,7 +70,7 @@ class FactorResults(FitResults):
         return QuantificationComparison(self, alpha, Settings(runtime=Runtime(n_jobs, progress)))
 
     def fit_indices(self, alpha: float = 0.1, *, progress: bool | None = None) -> pd.Series:
-        """Measure the fit against the saturated model, which has p - 1 factors.
+        """Measure the fit against the saturated model, which has every pairwise association.
 
         Parameters
         ----------

@@ -4,7 +4,7 @@ from scipy import stats
 
 from .._common.messages import level
 from .._inference.fit import Fit, Settings
-from .._inference.quantification import compare_quantification
+from .._inference.quantification import compare_quantification, thresholded_size
 from .._report.formats import Block
 from .._report.summary import Summary, fixed, p_phrase, p_value, whole
 from .base import FitResults
@@ -12,10 +12,10 @@ from .outcome import Outcome
 
 
 class QuantificationComparison(Outcome):
-    """The mixed model against the same model with its 0/1 variables treated as Gaussian.
+    """The mixed model against the same model with binary and ordinal scores treated as Gaussian.
 
     The Gaussian fit's own log-likelihood is a density and cannot be compared with a probability.
-    It is therefore read as giving 1 wherever its variable exceeds 1/2, and the two models are
+    It is therefore read as giving the level nearest to its variable, and the two models are
     compared by Vuong's test for non-nested models, corrected for estimation error.
 
     Attributes
@@ -29,7 +29,7 @@ class QuantificationComparison(Outcome):
     llr, llr_se : float
         ``llf - llf_quantified`` and its standard error.
     statistic, pvalue : float
-        ``llr / llr_se`` and its two-sided normal p-value.
+        ``(llr - df_model + df_model_quantified) / llr_se`` and its two-sided normal p-value.
     preferred : {"mixed", "quantified", None}
         The model that the data favour at level ``alpha``.
     alpha : float
@@ -60,7 +60,7 @@ class QuantificationComparison(Outcome):
         mixed, alpha = results._fit, level(alpha)
         gaussian, llf_quantified, error, llr_se = compare_quantification(mixed, settings)
         llr = mixed.llf - llf_quantified
-        statistic = llr / llr_se
+        statistic = (llr - mixed.problem.shape.n_free + thresholded_size(gaussian)) / llr_se
         pvalue = float(2 * stats.norm.sf(abs(statistic)))
         quantified = results._wrap(gaussian)
         vars(self).update(
@@ -71,7 +71,7 @@ class QuantificationComparison(Outcome):
             llr_se=llr_se,
             statistic=statistic,
             pvalue=pvalue,
-            preferred=("mixed" if llr > 0 else "quantified") if pvalue < alpha else None,
+            preferred=("mixed" if statistic > 0 else "quantified") if pvalue < alpha else None,
             alpha=alpha,
             corr_r2=results.corr_r2,
             corr_r2_quantified=quantified.corr_r2,
@@ -80,17 +80,31 @@ class QuantificationComparison(Outcome):
             _mixed=mixed,
         )
 
+    @property
+    def df_model(self) -> int:
+        """The mixed model's number of parameters."""
+        return self._mixed.problem.shape.n_free
+
+    @property
+    def df_model_quantified(self) -> int:
+        """The number of the quantified model's parameters that matter on this sample space."""
+        return thresholded_size(self.quantified._fit)
+
     def _verdict(self) -> str:
+        gap = abs(self.statistic * self.llr_se)
+        net = ", allowing for the numbers of parameters" * (
+            self.df_model != self.df_model_quantified
+        )
         evidence = f"(z = {self.statistic:.2f}, {p_phrase(self.pvalue)})"
         if self.preferred is None:
             return (
                 f"The data favour neither model at the {100 * self.alpha:g}% level: their "
-                f"log-likelihoods differ by {abs(self.llr):.1f}, which chance can explain "
+                f"log-likelihoods differ by {gap:.1f}{net}, which chance can explain "
                 f"{evidence}."
             )
         return (
             f"The data favour the {self.preferred} model: its log-likelihood is higher by "
-            f"{abs(self.llr):.1f} {evidence}."
+            f"{gap:.1f}{net} {evidence}."
         )
 
     def summary(self) -> Summary:
@@ -111,11 +125,17 @@ class QuantificationComparison(Outcome):
             ],
             ["Correlation R-squared", fixed(self.corr_r2), fixed(self.corr_r2_quantified)],
         ]
+        reading = "0/1 variables as Gaussian. Here it is read as giving 1 above 1/2"
+        if self._mixed.problem.data.design.named("ordinal"):
+            table.append(["Parameters", whole(self.df_model), whole(self.df_model_quantified)])
+            reading = (
+                "the scores 0, 1, ... as Gaussian. Here it is read as giving the nearest level, "
+                "and the test takes 1 off each log-likelihood for each parameter"
+            )
         notes = [
             self._verdict(),
-            "The quantified model treats 0/1 variables as Gaussian. Here it is read as giving 1 "
-            f"above 1/2. Its own log-likelihood, {self.llf_density:.2f}, is a density and cannot "
-            "be compared.",
+            f"The quantified model treats {reading}. Its own log-likelihood, "
+            f"{self.llf_density:.2f}, is a density and cannot be compared.",
         ]
         for name, fit in (("mixed", self._mixed), ("quantified", self.quantified._fit)):
             notes += [f"The test is unreliable. In the {name} fit: {a.text}" for a in fit.alerts]

@@ -8,6 +8,7 @@ from .._inference.fit import Settings
 from .._inference.runtime import Runtime
 from .._report import biplot, formats, notes, plots
 from .._report.formats import escape_html
+from .._report.items import item_axes
 from .._report.page import blank_figure, image, page, paragraph
 from .base import FitResults
 from .quantification import QuantificationComparison
@@ -46,6 +47,14 @@ def _pictures(results: FitResults, color: Any) -> Iterator[str]:
         "Correlations",
         "One point for each pair of variables. The model reproduces those on the line.",
     )
+    design = results._fit.problem.data.design
+    items = [*design.named("ordinal"), *design.named("nominal")]
+    if 0 < len(items) <= 40 and not results._fit.problem.quantified:
+        yield image(
+            results.plot_items(items, ax=item_axes(blank_figure, len(items))),
+            "Response curves",
+            "The chance of each level along the item's main factor, the others at their means.",
+        )
     if k > 1:
         yield image(
             results.plot_contributions(ax=blank_figure(max(5.2, 0.45 * k), 3.8).subplots()),

@@ -1,5 +1,6 @@
 """A fit seen along rotated axes."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -58,6 +59,8 @@ class RotatedResults(LoadingViews, Outcome):
         fit, criterion = results._fit, _criterion(method, kaiser, gamma, power)
         if fit.problem.n_factors == 1:
             raise ValueError("One factor cannot be rotated. Fit n_factors=2 or more.")
+        if not fit.problem.kinds.one_score_each:
+            criterion = replace(criterion, siblings=~fit.problem.kinds.apart)
         rotation = Rotation(
             fit.problem.quantities.loadings(fit.params), criterion, fit.problem.axes.rows.positions
         )
@@ -96,7 +99,7 @@ class RotatedResults(LoadingViews, Outcome):
 
     @property
     def factor_corr(self) -> pd.DataFrame:
-        """The factors' correlations given the binary variables; the identity if orthogonal."""
+        """The factors' correlations given the discrete variables; the identity if orthogonal."""
         corr = self._turn.T @ self._turn * self._oblique + 0.0
         np.fill_diagonal(corr, 1.0)
         return self._by_factors(corr)

@@ -13,6 +13,8 @@ from .._core.kinds import Kinds
 from .._core.likelihood import row_loglikes
 from .._core.parameters import Parameters
 from .._core.sample import Rows
+from .._data.axes import label
+from .._data.coding import decode
 from .._data.design import CODED
 from .._inference.fit import Fit
 from .._inference.problem import Problem
@@ -43,18 +45,37 @@ def for_each_row(
             ValueWarning,
         )
     result = np.full((len(usable), *shape), np.nan)
-    with blas_threads(problem.kinds.q < 26):
+    with blas_threads(len(problem.kinds.sizes) < 26):
         result[usable] = distribution.map_rows(function, problem.kinds, params, rows, *shape)
     return result, index
 
 
-def variable_table(
-    function: distribution.RowFunction, problem: Problem, params: Parameters, *new: Any
-) -> pd.DataFrame:
-    """Return `for_each_row` of a function with one result a variable, labelled."""
-    values, index = for_each_row(function, (problem.kinds.p,), problem, params, *new)
+def prediction_table(problem: Problem, params: Parameters, data: Any, exog: Any) -> pd.DataFrame:
+    """Return each variable's mean, or its levels' chances, given the row's other variables."""
+    means, index = for_each_row(
+        distribution.predict_from_rest, (problem.kinds.p,), problem, params, data, exog
+    )
+    table = label(problem.kinds.predictions(means), None, problem.axes.predictions)
+    return _coded(table.set_axis(index))
+
+
+def _best_guesses(kinds: Kinds, params: Parameters, rows: Rows) -> Array:
+    """Fill gaps with the mean or, where there are three or more levels, the likeliest of them."""
+    means = distribution.fill_gaps(kinds, params, rows)
+    guesses = [
+        own[:, 1] if own.shape[1] == 2 else own.argmax(axis=1) for own in kinds.chances(means)
+    ]
+    return np.column_stack([means[:, : kinds.px], *guesses])
+
+
+def _in_own_labels(problem: Problem, values: Array, index: pd.Index | None) -> pd.DataFrame:
+    """Label values by variable, and put three or more levels back as the user wrote them."""
     design = problem.data.design
-    return _coded(pd.DataFrame(design.axis.to_written(values), index, design.names))
+    table = pd.DataFrame(design.axis.to_written(values), index, design.names)
+    for variable in design.variables:
+        if variable.kind.n_levels > 2 and not problem.quantified:
+            table[variable.name] = decode(variable, table[variable.name].to_numpy())
+    return table
 
 
 def _coded(table: pd.DataFrame) -> pd.DataFrame:
@@ -129,8 +150,9 @@ class RowOutput:
     def predict(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
         """Return each variable's mean given the row's other observed variables.
 
-        For a binary variable that is the probability of 1; `QuantifiedFactor` gives a linear
-        prediction, which can leave [0, 1]. A term such as ``np.log(x)`` stays on its own scale.
+        For a binary variable that is the probability of 1, and an ordinal or nominal one gets a
+        column ``name[level]`` of probabilities for each level. `QuantifiedFactor` gives a linear
+        prediction of the score. A term such as ``np.log(x)`` stays on its own scale.
 
         Parameters
         ----------
@@ -138,12 +160,13 @@ class RowOutput:
             As in `factor_scores`.
         """
         fit = self._fit
-        return variable_table(distribution.predict_from_rest, fit.problem, fit.params, data, exog)
+        return prediction_table(fit.problem, fit.params, data, exog)
 
     def impute(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
         """Return the coded indicators with their gaps, and only those, filled as by `predict`.
 
-        Conditional means vary less than real values, so do not analyse them as if observed.
+        An ordinal or nominal variable has its own labels, and a gap gets the likeliest of them.
+        Such guesses vary less than real values, so do not analyse them as if observed.
 
         Parameters
         ----------
@@ -151,12 +174,13 @@ class RowOutput:
             As in `factor_scores`.
         """
         fit = self._fit
-        table = variable_table(distribution.fill_gaps, fit.problem, fit.params, data, exog)
-        if data is not None and table.isna().any(axis=None):  # a row without a covariate
-            design = fit.problem.data.design
-            observed = design.axis.to_written(design.values(design.frame(data, exog)))
-            table[:] = np.where(table.isna(), observed, table)
-        return table
+        problem, design = fit.problem, fit.problem.data.design
+        values, index = for_each_row(
+            _best_guesses, (len(problem.kinds),), problem, fit.params, data, exog
+        )
+        if data is not None and np.isnan(values).any():  # a row without a covariate
+            values = np.where(np.isnan(values), design.values(design.frame(data, exog)), values)
+        return _coded(_in_own_labels(problem, values, index))
 
     def simulate(
         self, nobs: int | None = None, seed: Any = None, *, data: Any = None
@@ -175,19 +199,19 @@ class RowOutput:
         Returns
         -------
         DataFrame
-            The indicators on their own scale, binaries as 0 and 1 (`QuantifiedFactor` draws them
-            as Gaussian), followed by the covariates' design columns.
+            The indicators on their own scale, binaries as 0 and 1 and other levels as labelled
+            (`QuantifiedFactor` draws Gaussian scores), followed by the covariates' design columns.
         """
         problem, rng = self._fit.problem, np.random.default_rng(seed)
         design = problem.data.design
         exog, index = _covariate_rows(problem, nobs, data, rng)
-        with blas_threads(problem.kinds.q < 26):
-            values = design.axis.to_written(
-                distribution.draw(problem.kinds, self._fit.params, exog, rng)
-            )
-        columns = [*design.names, *design.covariates.columns[1:]]
-        table = pd.DataFrame(np.hstack([values, exog[:, 1:]]), index, columns)
-        return _coded(table.astype(dict.fromkeys(design.axis.core_names[problem.kinds.px :], int)))
+        with blas_threads(len(problem.kinds.sizes) < 26):
+            values = distribution.draw(problem.kinds, self._fit.params, exog, rng)
+        table = _in_own_labels(problem, values, index)
+        if not problem.quantified:
+            table = table.astype(dict.fromkeys(design.named("binary"), int))
+        covariates = pd.DataFrame(exog[:, 1:], table.index, list(design.covariates.columns[1:]))
+        return _coded(pd.concat([table, covariates], axis=1))
 
 
 def _covariate_rows(

@@ -1,16 +1,20 @@
 """The plotting methods that rotated and unrotated results share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._common.messages import level, listing
+from .._common.messages import level, listing, suggestion
+from .._core.arrays import Array
+from .._core.distribution import factor_spread, reference_point, response_curves
+from .._data.coding import decode
 from .._data.table import per_row
 from .._inference.fit import Fit
 from .._report import biplot, plots
+from .._report import items as item_plots
 from .._report.loadings import arrange
 
 
@@ -36,6 +40,15 @@ class LoadingViews:
     def _axis_titles(self) -> pd.Series:
         raise NotImplementedError
 
+    @property
+    def _turn(self) -> Array:
+        """T, such that the scores are ``z @ T + _shift``."""
+        return np.eye(self._fit.problem.n_factors)
+
+    @property
+    def _shift(self) -> Array:
+        return np.zeros(self._fit.problem.n_factors)
+
     def loadings_table(self, sort: bool = True, threshold: float | None = None) -> pd.DataFrame:
         """Return the loadings arranged for reading.
 
@@ -59,7 +72,11 @@ class LoadingViews:
             and (frame is None or color not in frame)
         ):
             values = dataset.need_rows("color").values if data is None else design.values(frame)
-            return pd.Series(values[:, design.axis.core_names.index(color)], name=name)
+            own = values[:, design.axis.core_names.index(color)]
+            variable = design.variables[design.names.index(color)]
+            return pd.Series(
+                decode(variable, own) if variable.kind.n_levels > 2 else own, name=name
+            )
         if data is None or frame is None:
             return dataset.beside_rows(color, "color").rename(name)
         return per_row(color, frame, frame.index, "color").rename(name)
@@ -132,3 +149,51 @@ class LoadingViews:
         return plots.loadings(
             self.loadings_table(sort)[chosen], self.loadings_bse, level(alpha), ax
         )
+
+    def plot_items(self, items: Any = None, *, factor: Any = None, ax: Any = None) -> Any:
+        """Plot each item's response curves: the chance of each level, against a factor.
+
+        The other factors and the covariates are held at their means. A continuous variable gets
+        the line of its mean.
+
+        Parameters
+        ----------
+        items : str or list of str, optional
+            By default the discrete variables, or all if none is discrete.
+        factor : int or str, optional
+            By default each item is drawn against the factor on which it loads most.
+        ax : Axes or list of Axes, optional
+            One for each item.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        problem = self._fit.problem
+        names = problem.axes.variables.names
+        if items is None:
+            items = [name for name in names if name not in problem.axes.continuous.names] or names
+        items = [str(item) for item in ([items] if isinstance(items, str | Integral) else items)]
+        for item in items or [""]:
+            if item not in names:
+                raise ValueError(
+                    f"items lists {item!r}, which is no indicator. {suggestion(item, names)}"
+                )
+        factors = problem.factors if factor is None else _chosen([factor], problem.factors)
+        return item_plots.curves(list(self._curves(items, factors)), ax)
+
+    def _curves(self, items: list[str], factors: list[str]) -> Iterator[item_plots.Item]:
+        fit, problem, design = self._fit, self._fit.problem, self._fit.problem.data.design
+        kinds, turn, strength = problem.kinds, self._turn, self.loadings[factors] ** 2
+        mean, covariance = factor_spread(kinds, fit.params, fit.exog_mean)
+        centre = (mean - reference_point(kinds, fit.params.loadings)) @ turn + self._shift
+        spread = np.sqrt(np.diag(turn.T @ covariance @ turn))
+        for name in items:
+            j = design.axis.core_names.index(name)
+            factor = strength[problem.axes.rows.to_written(kinds.row_owner == j)].sum().idxmax()
+            along = problem.factors.index(factor)
+            offsets = np.linspace(-3, 3, 121) * spread[along]
+            z = mean + np.outer(offsets, np.linalg.inv(turn)[along])
+            values = response_curves(kinds, fit.params, fit.exog_mean, z, j)
+            levels = design.variables[design.names.index(name)].levels if j >= kinds.px else None
+            yield item_plots.Item(name, factor, centre[along] + offsets, values, levels)

@@ -108,7 +108,7 @@ def more_incomplete_rows(hiv):
 
 
 def partition_function():
-    rng, y = np.random.default_rng(0), states(20)
+    rng, y = np.random.default_rng(0), states((2,) * 20)
     bias, g = rng.normal(size=20), rng.normal(0, 0.4, (20, 4))
 
     def plain_sum():
@@ -119,7 +119,7 @@ def partition_function():
 
     def ours():
         for _ in range(50):
-            log_partition(bias[None, None], g[None])
+            log_partition(bias[None, None], g[None], (2,) * 20)
 
     with blas_threads():
         fast, plain = seconds(ours, plain_sum)

@@ -10,13 +10,16 @@ from mixedlv import MixedFactor, QuantifiedFactor, datasets
 from ..support import SMALL, Oracle, R, all_states, numerical_gradient, with_gaps
 
 
-@pytest.fixture(params=["complete", "gaps", "covariates", "free", "quantified"])
+@pytest.fixture(params=["complete", "gaps", "covariates", "free", "quantified", "categories"])
 def model(request, pbc):
     columns = ["hepato", "bili", "spiders", "albumin", "copper", "ascites"]
     data = pbc.iloc[:150].copy()
     if request.param != "complete":
         data[columns] = with_gaps(data[columns], 0.25, seed=0)
     formula = SMALL + ("" if request.param in ("complete", "gaps") else " ~ sex + I(age / 10)")
+    if request.param == "categories":
+        formula = "ordinal(stage) + nominal(edema) + " + formula
+        data[["stage", "edema"]] = with_gaps(data[["stage", "edema"]], 0.25, seed=1)
     cls = QuantifiedFactor if request.param == "quantified" else MixedFactor
     return cls.from_formula(
         formula,

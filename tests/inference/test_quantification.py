@@ -6,7 +6,7 @@ from scipy import stats
 from mixedlv import MixedFactor, QuantifiedFactor
 from mixedlv._core.threshold import thresholded
 
-from ..support import numerical_gradient, with_gaps
+from ..support import categories, numerical_gradient, with_gaps
 
 
 @pytest.fixture(scope="module")
@@ -57,3 +57,30 @@ def test_nothing_to_compare(coded):
         MixedFactor(coded.iloc[:, :4]).fit().compare_quantification()
     with pytest.raises(ValueError, match="This is the quantified fit"):
         QuantifiedFactor(coded).fit().compare_quantification()
+
+
+def test_ordinal_levels_are_intervals_of_the_gaussian():
+    data, declared = categories(200, ["o5", "c", "b", "o3"], 1, seed=0)
+    data = with_gaps(data, 0.1, seed=0)
+    comparison = MixedFactor(data, **declared).fit().compare_quantification()
+    fit, (z, weights) = comparison.quantified, np.polynomial.hermite_e.hermegauss(120)
+    given_z = stats.norm(
+        fit.intercepts.values + np.outer(z, fit.raw_loadings), np.sqrt(fit.unique_variances.values)
+    )
+    total = 0.0
+    for row in data.to_numpy():
+        upper = np.where(row == [4, 0, 1, 2], np.inf, row + 0.5)
+        terms = given_z.cdf(upper) - given_z.cdf(np.where(row == 0, -np.inf, row - 0.5))
+        terms[:, 1] = given_z.pdf(row)[:, 1]
+        total += np.log(weights @ np.nanprod(terms, axis=1) / weights.sum())
+    assert comparison.llf_quantified == pytest.approx(total, abs=0.02)
+    assert comparison.df_model - comparison.df_model_quantified == 2  # o5: 4 intercepts against 2
+    assert comparison.statistic == pytest.approx((comparison.llr - 2) / comparison.llr_se)
+
+    problem, params = fit._fit.problem, fit._fit.params
+    rows, kinds = problem.data.rows.take(slice(4)), problem.data.design.kinds
+    numerical = numerical_gradient(
+        lambda flat: thresholded(kinds, problem.shape.split(flat), rows).loglikes.sum(),
+        params.flat(),
+    )
+    assert_allclose(thresholded(kinds, params, rows).gradient.flat(), numerical, atol=0.01)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from mixedlv import MixedFactor
 
-from ..support import questionnaire
+from ..support import Oracle, questionnaire
 from .test_tables import HOSTILE
 
 
@@ -79,3 +79,19 @@ def test_without_matplotlib_the_error_gives_the_command(fitted, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"pip install matplotlib.*mixedlv\[plot\]"):
         fitted.plot_biplot()
+
+
+def test_response_curves_are_the_logits_of_the_tables(pbc):
+    data = pbc.assign(edema=pbc.edema.map({0: "_none", 0.5: "$a_$", 1: "<b>"}))
+    results = MixedFactor.from_formula("np.log(bili) + hepato + edema + ordinal(stage)", data).fit()
+    figure, oracle = results.plot_items(), Oracle(results)
+    figure.draw_without_rendering()
+    assert [ax.get_title() for ax in figure.axes] == ["hepato", "edema", "stage"]
+    assert {t.get_text() for t in figure.axes[1].get_legend().get_texts()} == set(data.edema)
+    offset = sum(vectors[0] for vectors in oracle.vectors)
+    for ax, vectors, bias in zip(figure.axes, oracle.vectors, oracle.biases, strict=True):
+        z = ax.lines[0].get_xdata()
+        odds = np.exp(bias + (vectors - vectors[0]) * (z - offset))
+        assert_allclose([line.get_ydata() for line in ax.lines], odds / odds.sum(axis=0))
+    with pytest.raises(ValueError, match="Did you mean 'stage'"):
+        results.plot_items("stages")

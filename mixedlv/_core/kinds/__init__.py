@@ -2,7 +2,7 @@
 
 from .base import Kind
 from .continuous import Continuous
-from .discrete import Binary
+from .discrete import Binary, Nominal, Ordinal
 from .lineup import Kinds
 
-__all__ = ["Binary", "Continuous", "Kind", "Kinds"]
+__all__ = ["Binary", "Continuous", "Kind", "Kinds", "Nominal", "Ordinal"]

@@ -41,6 +41,10 @@ class Kind:
         return (None,)
 
     @property
+    def predicted_levels(self) -> Levels:
+        return (None,)
+
+    @property
     def scores(self) -> Array:
         """Each score as a combination of the columns: (columns, scores)."""
         return _ONE
@@ -64,6 +68,10 @@ class Kind:
     def correlates(self) -> tuple[Array, Array]:
         """A and b, such that the shown rows describe the values ``columns @ A + b``."""
         return _ONE, np.zeros(1)
+
+    def contains(self, other: "Kind", order: list[int]) -> bool:
+        """Tell whether ``other``, with our levels in this order, is a special case of this."""
+        return True
 
     def basis(self, means: Array) -> Array:
         """Return directions in which to climb the intercepts; the first ones span the scores."""

@@ -1,12 +1,17 @@
-"""Variables that are multinomial logits given the factors."""
+"""Variables that are multinomial logits given the factors.
+
+The paper has the binary kind; the other two are our extension. Level l has a vector g_l, and its
+column's loadings are ``g_l - g_0``.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import helmert
 from scipy.special import logit
 
 from ..arrays import Array
-from .base import Kind
+from .base import Kind, Levels
 
 
 class Discrete(Kind):
@@ -32,3 +37,94 @@ class Discrete(Kind):
 class Binary(Discrete):
     name = "binary"
     n_levels: int = 2
+
+
+class _Several(Discrete):
+    """A variable with three or more levels."""
+
+    @property
+    def column_levels(self) -> Levels:
+        return tuple(range(1, self.n_levels))
+
+    @property
+    def predicted_levels(self) -> Levels:
+        return tuple(range(self.n_levels))
+
+    def basis(self, means: Array) -> Array:
+        """Return uncorrelated functions of the level, each with a range of 1."""
+        others = np.eye(len(means))[:, self.scores.shape[1] :]
+        spanning = np.hstack([self.scores, others])
+        root = np.linalg.cholesky(spanning.T @ self.covariance(means) @ spanning)
+        basis = spanning @ np.linalg.inv(root).T
+        return basis / (basis.max(axis=0, initial=0.0) - basis.min(axis=0, initial=0.0))
+
+
+@dataclass(frozen=True)
+class Ordinal(_Several):
+    """Level vectors at equal steps on a line: the generalized partial credit model, given z.
+
+    A step is ``m / sqrt(L - 1)``, so that the item has the norm of the L - 1 binary items whose
+    sum it could be.
+    """
+
+    name = "ordinal"
+
+    @property
+    def scores(self) -> Array:
+        return np.arange(1.0, self.n_levels)[:, None]
+
+    @property
+    def lift(self) -> Array:
+        return self.scores / np.sqrt(self.n_levels - 1)
+
+    @property
+    def lower(self) -> Array:
+        return np.eye(1, self.n_levels - 1) * np.sqrt(self.n_levels - 1)
+
+    @property
+    def correlates(self) -> tuple[Array, Array]:
+        return self.scores, np.zeros(1)
+
+    def contains(self, other: Kind, order: list[int]) -> bool:
+        return other == self and sorted(order) in (order, order[::-1])
+
+
+@dataclass(frozen=True)
+class Nominal(_Several):
+    """Free level vectors, shown centred and times ``sqrt(12 / (L (L + 1)))``.
+
+    With that factor, vectors at equal steps on a line have the ordinal norm, so the ordinal kind
+    is nested in this one under every structure.
+    """
+
+    name = "nominal"
+
+    @property
+    def score_levels(self) -> Levels:
+        return self.column_levels
+
+    @property
+    def row_levels(self) -> Levels:
+        return self.predicted_levels
+
+    @property
+    def scores(self) -> Array:
+        return np.eye(self.n_levels - 1)
+
+    @property
+    def shown(self) -> Array:
+        return helmert(self.n_levels).T
+
+    @property
+    def lift(self) -> Array:
+        vectors = self.shown * np.sqrt(self.n_levels * (self.n_levels + 1) / 12)
+        return vectors[1:] - vectors[0]
+
+    @property
+    def lower(self) -> Array:
+        return np.linalg.inv(self.lift)
+
+    @property
+    def correlates(self) -> tuple[Array, Array]:
+        first = np.eye(self.n_levels)[0]
+        return np.eye(self.n_levels)[1:] - first, first

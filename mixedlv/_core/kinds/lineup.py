@@ -55,6 +55,11 @@ class Kinds:
         return int(self.n_scores**2 - (np.bincount(self.score_owner) ** 2).sum()) // 2
 
     @cached_property
+    def apart(self) -> Array:
+        """Flags the pairs of shown rows that belong to different variables."""
+        return self.row_owner != self.row_owner[:, None]
+
+    @cached_property
     def column_level(self) -> Array:
         """The level for which each discrete column is the dummy."""
         owner = self.column_owner[self.px :]
@@ -93,6 +98,29 @@ class Kinds:
         """As in `Kind.correlates`."""
         matrices, offsets = zip(*(kind.correlates for kind in self.variables), strict=True)
         return Blocks.of(matrices), np.concatenate(offsets)
+
+    def expand(self, values: Array) -> Array:
+        """Turn values (n, variables), with levels coded 0, 1, ..., into columns. NaN is a gap."""
+        if self.p == len(self):
+            return values
+        columns = values[:, self.column_owner]
+        codes = columns[:, self.px :]
+        codes[...] = np.where(np.isnan(codes), np.nan, codes == self.column_level)
+        return columns
+
+    def chances(self, means: Array) -> list[Array]:
+        """Split the columns' means (..., p) into each discrete variable's chances of all levels."""
+        others = [means[..., own] for kind, own in self if kind.n_levels]
+        first = [np.maximum(1 - part.sum(axis=-1, keepdims=True), 0.0) for part in others]
+        return [np.concatenate(pair, axis=-1) for pair in zip(first, others, strict=True)]
+
+    def predictions(self, means: Array) -> Array:
+        """Turn the columns' means (n, p) into one figure for each of the ``predicted_levels``."""
+        wanted = (len(kind.predicted_levels) for kind in self.variables[self.px :])
+        parts = [
+            every[:, -count:] for every, count in zip(self.chances(means), wanted, strict=True)
+        ]
+        return np.hstack([means[:, : self.px], *parts])
 
     def by_variable(self, values: Array) -> Array:
         """Add up a last axis of scores within each variable."""

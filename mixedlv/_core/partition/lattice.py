@@ -1,6 +1,6 @@
 """The partition function as an integral over the factors, by the trapezoid rule.
 
-``Z = E prod_j (1 + exp(b_j + g_j'z))`` for standard normal z. The integrand is a positive mixture
+Z is the mean of a product over the variables, for standard normal z. That integrand is a mixture
 of unit Gaussians centred at the points G'y, so a lattice of step h has relative error at most
 about ``2k exp(-2 pi^2 / h^2)`` whatever b, G and q are.
 
@@ -15,7 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, chunks, flip, rowdot
-from .enumeration import Sums
+from .enumeration import Sizes, Sums
+from .integrand import log_product, runs, same_variable
 
 _CACHE = 2**17  # elements that one pass keeps in the processor's cache
 _LARGEST_GRID = 2**19
@@ -34,23 +35,6 @@ EXACT = Rule(step=0.9, depth=27.0)  # log Z to about 1e-9
 ROUGH = Rule(step=1.4, depth=16.0)  # 1e-4 at worst, but smooth: enough to climb by
 
 
-def _softplus_sum(terms: Array, nodes: Array) -> tuple[Array, Array]:
-    """Return ``sum_j log(1 + exp(eta_j))`` (..., n) and ``1 + exp(eta)`` (..., q, n).
-
-    ``eta = terms @ nodes``, where the first row of ``nodes`` is all ones.
-    """
-    with np.errstate(over="ignore"):
-        odds = terms @ nodes
-        np.exp(odds, out=odds)
-        odds += 1.0
-        total = np.log(odds[..., :50, :].prod(axis=-2))
-        for start in range(50, terms.shape[-2], 50):
-            total += np.log(odds[..., start : start + 50, :].prod(axis=-2))
-    if total.max() == np.inf:
-        total = np.logaddexp(0.0, terms @ nodes).sum(axis=-2)
-    return total, odds
-
-
 def _nodes(index: tuple[Array, ...], corner: Array, step: float) -> Array:
     """Turn grid indices into columns (1, z)."""
     nodes = np.ones((len(index) + 1, len(index[0])))
@@ -62,8 +46,8 @@ def _nodes(index: tuple[Array, ...], corner: Array, step: float) -> Array:
 class _Pruner:
     """Finds the nodes that carry weight for one ``terms = [b, G]``."""
 
-    def __init__(self, terms: Array, rule: Rule) -> None:
-        self.terms, self.rule, self.peak = terms, rule, -np.inf
+    def __init__(self, terms: Array, sizes: Sizes, rule: Rule) -> None:
+        self.terms, self.sizes, self.rule, self.peak = terms, sizes, rule, -np.inf
 
     def nodes(self, low: Array, high: Array) -> Iterator[Array]:
         """Yield blocks of nodes that between them cover the weight in the box."""
@@ -84,7 +68,7 @@ class _Pruner:
             yield nodes if np.isinf(end).all() else nodes[:, (end > nodes[1:].T).all(axis=1)]
             return
         for part in chunks(nodes.shape[1], _CACHE // len(self.terms)):
-            values = _softplus_sum(self.terms, nodes[:, part])[0]
+            values = log_product(self.terms, nodes[:, part], self.sizes, False)[0]
             values -= (nodes[1:, part] ** 2).sum(axis=0) / 2
             bound[tuple(positions[part] for positions in index)] = values
             self.peak = max(self.peak, values.max())
@@ -117,17 +101,17 @@ class _Pruner:
         yield from self._descend(bound, corner, level // 2, end)
 
 
-def _box(loadings: Array, rule: Rule) -> tuple[Array, Array]:
+def _box(loadings: Array, sizes: Sizes, rule: Rule) -> tuple[Array, Array]:
     """Return the corners of a box around every centre G'y of a stack of G."""
     pad = np.sqrt(2 * rule.depth) - 0.5
-    low = np.minimum(loadings, 0).sum(axis=1).min(axis=0) - pad
-    high = np.maximum(loadings, 0).sum(axis=1).max(axis=0) + pad
-    return low, high
+    low = sum(run.of(loadings).min(axis=2, initial=0.0).sum(axis=1) for run in runs(sizes))
+    high = sum(run.of(loadings).max(axis=2, initial=0.0).sum(axis=1) for run in runs(sizes))
+    return np.min(low, axis=0) - pad, np.max(high, axis=0) + pad
 
 
-def _jobs(terms: Array, rule: Rule) -> Iterator[tuple[slice, Iterator[Array]]]:
+def _jobs(terms: Array, sizes: Sizes, rule: Rule) -> Iterator[tuple[slice, Iterator[Array]]]:
     """Pair groups of items with their nodes: one shared box if it is small, else pruned ones."""
-    low, high = _box(terms[:, :, 1:], rule)
+    low, high = _box(terms[:, :, 1:], sizes, rule)
     shape = np.ceil((high - low) / rule.step) + 1
     work = shape.prod() * terms.shape[1]
     if work <= _UNPRUNED:
@@ -136,8 +120,8 @@ def _jobs(terms: Array, rule: Rule) -> Iterator[tuple[slice, Iterator[Array]]]:
             yield part, iter([grid])
     else:
         for part in chunks(len(terms), 1):
-            box = _box(terms[part, :, 1:], rule)
-            yield part, _Pruner(terms[part.start], rule).nodes(*box)
+            box = _box(terms[part, :, 1:], sizes, rule)
+            yield part, _Pruner(terms[part.start], sizes, rule).nodes(*box)
 
 
 def _principal(bias: Array, loadings: Array) -> tuple[Array, Array]:
@@ -146,7 +130,9 @@ def _principal(bias: Array, loadings: Array) -> tuple[Array, Array]:
     return np.concatenate([bias[:, :, None], loadings @ axes], axis=2), axes
 
 
-def _integrate(terms: Array, blocks: Iterator[Array], pairs: bool) -> tuple[Array, Array, Array]:
+def _integrate(
+    terms: Array, sizes: Sizes, blocks: Iterator[Array], pairs: bool
+) -> tuple[Array, Array, Array]:
     """Return the log of the nodes' total, ``E[y (1, z')]`` and, if asked for, ``E[yy']``."""
     size, q, width = terms.shape
     peak, total = np.full(size, -np.inf), np.zeros(size)
@@ -154,43 +140,51 @@ def _integrate(terms: Array, blocks: Iterator[Array], pairs: bool) -> tuple[Arra
     for block in blocks:
         for part in chunks(block.shape[1], _CACHE // q):
             nodes = block[:, part]
-            logs, odds = _softplus_sum(terms, nodes)
+            logs, chances = log_product(terms, nodes, sizes, True)
             logs -= (nodes[1:] ** 2).sum(axis=0) / 2
             higher = np.maximum(peak, logs.max(axis=1))
             fade, peak = np.exp(peak - higher), higher
             mass = np.exp(logs - peak[:, None])[:, None, :]
-            off = np.reciprocal(odds, out=odds)  # P(y = 0 | z)
-            weighted = mass * nodes
             total = total * fade + mass.sum(axis=(1, 2))
             first *= fade[:, None, None]
-            first += weighted.sum(axis=2)[:, None, :] - off @ flip(weighted)
+            first += chances @ flip(mass * nodes)
             if pairs:
-                second = second * fade[:, None, None] + ((1 - off) * mass) @ flip(1 - off)
+                second = second * fade[:, None, None] + (chances * mass) @ flip(chances)
     return peak + np.log(total), first / total[:, None, None], second / total[:, None, None]
 
 
-def lattice(bias: Array, loadings: Array, rule: Rule = EXACT, pairs: bool = False) -> Sums:
+def lattice(
+    bias: Array, loadings: Array, sizes: Sizes, rule: Rule = EXACT, pairs: bool = False
+) -> Sums:
     """Return ``log Z``, ``E[y]`` and ``E[yy']G``, or ``E[yy']`` itself with ``pairs``.
 
     ``bias`` is (B, q) and ``loadings`` (B, q, k).
     """
     terms, axes = _principal(bias, loadings)
-    results = [_integrate(terms[part], blocks, pairs) for part, blocks in _jobs(terms, rule)]
+    results = [
+        _integrate(terms[part], sizes, blocks, pairs) for part, blocks in _jobs(terms, sizes, rule)
+    ]
     log_sum, first, second = (np.concatenate(pieces) for pieces in zip(*results, strict=True))
     log_z = log_sum + loadings.shape[2] * np.log(rule.step / np.sqrt(2 * np.pi))
     if not pairs:
         return log_z, first[:, :, 0], first[:, :, 1:] @ flip(axes)
+    second[:, same_variable(sizes)] = 0.0
     np.einsum("bjj->bj", second)[...] = first[:, :, 0]
     return log_z, first[:, :, 0], second
 
 
-def draw_logits(bias: Array, loadings: Array, size: int, rng: np.random.Generator) -> Array:
-    """Draw ``size`` nodes for one (b, G); return the logits of y, which is independent there."""
+def draw_chances(
+    bias: Array, loadings: Array, sizes: Sizes, size: int, rng: np.random.Generator
+) -> Array:
+    """Draw ``size`` nodes for one (b, G); return ``E[y]`` at each, where y is independent."""
     terms, _ = _principal(bias[None], loadings[None])
-    _, blocks = next(_jobs(terms, EXACT))
+    _, blocks = next(_jobs(terms, sizes, EXACT))
     nodes = np.concatenate(list(blocks), axis=1)
     parts = chunks(nodes.shape[1], _CACHE // len(bias))
-    logs = np.concatenate([_softplus_sum(terms[0], nodes[:, part])[0] for part in parts])
+    logs = np.concatenate(
+        [log_product(terms[0], nodes[:, part], sizes, False)[0] for part in parts]
+    )
     logs -= rowdot(nodes[1:].T, nodes[1:].T) / 2
     mass = np.exp(logs - logs.max())
-    return (terms[0] @ nodes[:, rng.choice(len(mass), size, p=mass / mass.sum())]).T
+    drawn = nodes[:, rng.choice(len(mass), size, p=mass / mass.sum())]
+    return log_product(terms[0], drawn, sizes, True)[1].T

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, chunks, rowdot
+from ..arrays import Array, Blocks, chunks, rowdot
 from ..partition.enumeration import states
-from ..sample import Moments, Sample
+from ..sample import Moments, Sample, pairwise_correlations
 from .climb import Climbs, climb
 from .objective import Objective
 from .starts import fresh_starts, home_of, neighbours, principal_start, random_starts
@@ -182,7 +182,7 @@ class _Search:
     def try_all_signs(self) -> None:
         """Climb from every sign pattern of one factor, the likeliest first."""
         objective = self.objective
-        signs = 1 - 2 * states(len(objective.kinds))[::2]
+        signs = 1 - 2 * states((2,) * len(objective.kinds))[::2]
         weighted = signs * objective.spread
         signs = signs[np.argsort(-rowdot(weighted @ objective.correlations, weighted))]
         starts = objective.start(0.5 * signs[:, :, None])
@@ -210,13 +210,18 @@ def _ranked(peaks: list[_Peak]) -> list[_Peak]:
 
 def _stand_in(objective: Objective) -> Objective:
     """Return a cheap objective with a similar landscape: complete rows, no covariates."""
-    strength, axes = np.linalg.eigh(objective.correlations)
+    means, pairwise = objective.means.means, np.nan_to_num(pairwise_correlations(objective.left)[0])
+    np.fill_diagonal(pairwise, 1.0)
+    strength, axes = np.linalg.eigh(pairwise)
     correlations = axes * np.maximum(strength, 1e-3) @ axes.T  # pairwise ones may be indefinite
-    spread = objective.spread / np.sqrt(np.diag(correlations))
-    scatter = correlations * np.outer(spread, spread) * objective.nobs
-    rows = Moments(objective.nobs, objective.means.means, scatter).stand_ins(
-        np.ones(len(spread), bool)
+    # Within a variable the covariances must be exactly those that its means imply.
+    root = np.linalg.cholesky
+    rescale = Blocks.of(
+        root(kind.covariance(means[own])) @ np.linalg.inv(root(correlations[own, own]))
+        for kind, own in objective.kinds
     )
+    scatter = rescale @ correlations @ rescale.T * objective.nobs
+    rows = Moments(objective.nobs, means, scatter).stand_ins(np.ones(len(means), bool))
     return Objective(Sample.without_covariates(rows), objective.shape._replace(r=1))
 
 

@@ -56,8 +56,9 @@ class _Local:
         points = np.concatenate([theta + _STEP * basis, theta - _STEP * basis])
         ahead, behind = np.split(objective(points, tick=lambda: effort.tick(1))[1] @ basis.T, 2)
         information = (behind - ahead) / (2 * _STEP)
-        self.curvature, axes = np.linalg.eigh((information + information.T) / 2)
-        self.axes = axes.T @ basis
+        curvature, axes = np.linalg.eigh((information + information.T) / 2)
+        kept = np.sort(np.argsort(np.abs(curvature))[objective.structure.surplus :])
+        self.curvature, self.axes = curvature[kept], axes.T[kept] @ basis
         self.firm = self.curvature > max(_FLAT / objective.nobs, 3e-9)
         if len(held):
             self._follow_valleys(objective, theta, held)

@@ -3,5 +3,6 @@
 from .base import HEYWOOD, Placed, Structure
 from .equal import Equal
 from .free import Free
+from .saturated import Saturated
 
-__all__ = ["HEYWOOD", "Equal", "Free", "Placed", "Structure"]
+__all__ = ["HEYWOOD", "Equal", "Free", "Placed", "Saturated", "Structure"]

@@ -5,6 +5,7 @@ block v of coordinates, whose direction is that of its rows. Their norm is ``sin
 off smoothly at a ceiling that keeps the arithmetic sound; structures differ in where rho is from.
 """
 
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ..arrays import Array, rowdot
 from ..kinds import Kinds
 from .axes import axes_turn, column_signs, principal_axes
+from .rank import product_information
 
 HEYWOOD = 0.995  # a communality above this is a boundary solution
 _CEILING_CONTINUOUS, _CEILING_DISCRETE = 1000.0, 100.0
@@ -62,9 +64,44 @@ class Structure:
         return self.kinds.n_scores * self.k - self.k * (self.k - 1) // 2
 
     @property
+    def surplus(self) -> int:
+        """How many directions, besides those of `idle`, are known to change no likelihood."""
+        return 0
+
+    @cached_property
+    def rank(self) -> int:
+        """How many free parameters the likelihood depends on, at loadings in general position."""
+        size = len(self.steps(np.ones(self.kinds.n_scores)))
+        anywhere = np.random.default_rng(0).normal(0.0, 0.5 / np.sqrt(self.k), size)
+        slopes = flatten(self.place(anywhere + 1e-30j * np.eye(size)).loadings).imag * 1e30
+        information = product_information(self.kinds, self.place(anywhere).loadings)
+        strength = np.linalg.eigvalsh(slopes @ information @ slopes.T)
+        return int((strength > 1e-12 * strength[-1]).sum())
+
+    @property
+    def is_identified(self) -> bool:
+        if self.kinds.one_score_each:
+            return self.k <= self._most_by_count
+        # With 2k + 1 variables, any one can be set against two others of full rank each.
+        if len(self.kinds) > 2 * self.k:
+            return True
+        return self.k < self.kinds.n_scores and self.kinds.n_pairs >= self.n_free == self.rank
+
+    @property
     def max_factors(self) -> int:
         """The largest identified number of factors; 0 if there is none."""
+        k = 0
+        while self.with_factors(k + 1).is_identified:
+            k += 1
+        return k
+
+    @property
+    def _most_by_count(self) -> int:
+        """`max_factors` for variables with one score each."""
         raise NotImplementedError
+
+    def with_factors(self, k: int) -> "Structure":
+        return type(self)(self.kinds, k)
 
     @property
     def is_saturated(self) -> bool:

@@ -19,12 +19,14 @@ class Equal(Structure):
         return super().n_free - (len(self.kinds) - 1)
 
     @property
-    def max_factors(self) -> int:
+    def _most_by_count(self) -> int:
         return len(self.kinds) - 1
 
     @property
     def is_saturated(self) -> bool:
-        return self.k >= self.kinds.n_scores - 1
+        return self.n_free >= self.kinds.n_pairs and (
+            self.kinds.one_score_each or self.rank == self.kinds.n_pairs
+        )
 
     @property
     def only_signs(self) -> bool:

@@ -14,7 +14,7 @@ class Free(Structure):
     rule = "(p - k)^2 >= p + k with free communalities"
 
     @property
-    def max_factors(self) -> int:
+    def _most_by_count(self) -> int:
         p = len(self.kinds)
         return max((k for k in range(p) if (p - k) ** 2 >= p + k), default=0)
 

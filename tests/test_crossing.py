@@ -1,0 +1,85 @@
+"""Every feature with every other: each method works, or refuses with its reason."""
+
+import io
+import itertools
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot as plt
+
+from mixedlv import MixedFactor, MixedFactorResults
+
+from .support import categories, with_gaps
+
+KINDS = {
+    "continuous": ["c"] * 6,
+    "binary": ["c", "b", "b", "c", "b", "c"],
+    "ordinal": ["o4", "c", "b", "o3", "c", "c"],
+    "nominal": ["n3", "c", "o4", "b", "c", "c"],
+}
+STRUCTURES = ["equal", "free"]
+WEIGHTS = [None, "frequency"]
+# Gaps, covariates and weights take turns, so that each meets every kind and every structure.
+EXTRAS = itertools.cycle(itertools.product([True, False], [True, False], WEIGHTS))
+CASES = [(*pair, *next(EXTRAS)) for pair in itertools.product(KINDS, STRUCTURES) for _ in range(3)]
+
+
+def reloaded(results):
+    results.save(stream := io.BytesIO())
+    return [
+        MixedFactorResults.load(stream).bse,
+        pickle.loads(pickle.dumps(results)).factor_scores(),
+    ]
+
+
+def plotted(results):
+    figures = [results.plot_items(), results.plot_loadings(), results.plot_correlations()]
+    plt.close("all")
+    return [len(figure.axes) for figure in figures]
+
+
+METHODS = {
+    "estimates": lambda r: [r.bse, r.loadings_bse, r.raw_loadings_bse, r.coefficients_bse, r.norm],
+    "summary": lambda r: [len(str(r.summary())), r.residual_corr, r.llnull],
+    "rows": lambda r: [r.factor_scores_bse(), r.loglikeobs(), r.predict(), r.impute()],
+    "simulate": lambda r: [r.loglikeobs(r.simulate(5, seed=0))],
+    "robust": lambda r: [r.model.fit(r.params, cov_type="HC0").bse],
+    "terms": lambda r: [r.wald_test_terms().table],
+    "indices": lambda r: [r.fit_indices()],
+    "quantification": lambda r: [r.compare_quantification().statistic],
+    "rotation": lambda r: [r.rotate("oblimin", kaiser=True).loadings_bse],
+    "bootstrap": lambda r: [r.bootstrap(2).bse],
+    "saving": reloaded,
+    "plots": plotted,
+}
+
+
+def refusal(method, kinds, structure, gaps, covariates, weights):
+    reasons = {
+        "has none": method == "terms" and not covariates,
+        "one model": method == "quantification" and kinds == "continuous",
+        "has no score": method == "quantification" and kinds == "nominal",
+    }
+    return next((reason for reason, applies in reasons.items() if applies), None)
+
+
+def fit(kinds, structure, gaps, covariates, weights):
+    data, options = categories(400, KINDS[kinds], 2, seed=0, simple=True)
+    options["freq_weights"] = 1 + np.arange(400) % 3 if weights == "frequency" else None
+    exog = pd.DataFrame({"group": np.arange(400) % 2}) if covariates else None
+    data = with_gaps(data, 0.04, seed=0) if gaps else data
+    return MixedFactor(data, exog, n_factors=2, communalities=structure, **options).fit(n_starts=4)
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case)))
+def test_every_method(case):
+    results = fit(*case)
+    assert results.converged
+    for name, method in METHODS.items():
+        if reason := refusal(name, *case):
+            with pytest.raises(ValueError, match=reason):
+                method(results)
+        else:
+            assert all(np.isfinite(np.asarray(part, float)).all() for part in method(results)), name
