@@ -1,7 +1,9 @@
 """The saved form of a model and of a fit.
 
 Every field is spelled out here, so that renaming something elsewhere cannot change the format.
-To change the format, raise `VERSION` and add the step from the old one to `_MIGRATIONS`.
+A field that a state lacks takes its class's default, so one with a default can be added without a
+new version. For any other change, raise `VERSION` and add the step from the old one to
+`_MIGRATIONS`.
 """
 
 import importlib
@@ -25,12 +27,20 @@ from .._inference.problem import Problem
 from .._version import __version__
 from .plain import decode, encode
 
-VERSION = 1
+VERSION = 2
 State = dict[str, Any]
-_MIGRATIONS: dict[int, Callable[[State], State]] = {}  # from each old version to the next
+
+
+def _with_scales(state: State) -> State:
+    """Format 1 had only continuous and binary variables, whose arrays mean the same in format 2."""
+    variables = [variable | {"scale": None} for variable in state["model"]["variables"]]
+    return state | {"version": 2, "model": state["model"] | {"variables": variables}}
+
+
+_MIGRATIONS: dict[int, Callable[[State], State]] = {1: _with_scales}  # each to the next version
 
 _FIELDS: dict[type, str] = {
-    Variable: "name levels n_values",
+    Variable: "name levels n_values scale cells dtype categories ordered",
     Term: "name code columns states row_wise",
     Covariates: "terms levels columns spans",
     Counts: "complete incomplete empty dropped_for_gaps dropped_for_covariates",
@@ -42,7 +52,7 @@ _FIELDS: dict[type, str] = {
     Estimate: "root flat converged gradient",
     Covariance: "kind groups n_groups correction",
     Alert: "kind text",
-    Descriptives: "implied_mean implied_cov observed_spread observed_corr",
+    Descriptives: "implied_mean implied_cov observed_spread observed_corr exog_mean",
     Fit: "root llf retvals",
 }
 
@@ -56,7 +66,7 @@ def _save(item: Any, **nested: Any) -> State | None:
 def _load(cls: type, state: State | None, **nested: Any) -> Any:
     if state is None:
         return None
-    return cls(**{name: state[name] for name in _FIELDS[cls].split()}, **nested)
+    return cls(**{name: state[name] for name in _FIELDS[cls].split() if name in state}, **nested)
 
 
 def _save_borrowed(item: Any) -> State:

@@ -24,6 +24,13 @@ def saved(results, **options):
     return stream
 
 
+def with_levels(pbc):
+    """The table from which format-2.mixedlv was fitted."""
+    swelling = pd.Categorical.from_codes((2 * pbc.edema).astype(int), ["no", "mild", "bad"], True)
+    end = pbc.status.map({0: "alive", 1: "transplant", 2: "dead"}).mask(pbc.id % 20 == 0)
+    return pbc.assign(swelling=swelling, end=end)
+
+
 def test_everything_survives_saving_and_pickling(adjusted, pbc, tmp_path):
     adjusted.save(tmp_path / "fit")
     for loaded in (MixedFactorResults.load(tmp_path / "fit"), pickle.loads(pickle.dumps(adjusted))):
@@ -92,6 +99,44 @@ def test_format_1_still_opens(pbc):
     assert_allclose(old.factor_scores(), new.factor_scores(), atol=1e-6)
     assert_allclose(old.predict(pbc[:9]), new.predict(pbc[:9]), atol=1e-6)
     assert old.summary().notes == new.summary().notes
+
+
+def test_format_1_is_migrated():
+    old = plain.read_archive(ROOT / "tests/reference/format-1.mixedlv")
+    new = state._current(old)
+    assert (old["version"], new["version"]) == (1, state.VERSION)
+    assert {variable["scale"] for variable in new["model"]["variables"]} == {None}
+
+
+def test_format_2_still_opens(pbc):
+    path, data = ROOT / "tests/reference/format-2.mixedlv", with_levels(pbc)
+    old = MixedFactorResults.load(path)
+    new = MixedFactor.from_formula(old.model.formula, data).fit()
+    assert plain.read_archive(path)["version"] == 2
+    assert (old.model.ordinal, old.model.nominal) == (["stage", "swelling"], ["end"])
+    assert list(old.params.index) == list(new.params.index)
+    assert_allclose(old.params, new.params, atol=1e-6)
+    assert_allclose(old.bse, new.bse, rtol=1e-4)
+    assert_allclose(old.factor_scores(), new.factor_scores(), atol=1e-6)
+    assert_allclose(old.predict(data[:9]), new.predict(data[:9]), atol=1e-6)
+    pd.testing.assert_frame_equal(old.impute(), new.impute(), atol=1e-6, check_dtype=False)
+    assert old.impute().swelling.dtype == data.swelling.dtype
+    assert old.summary().notes == new.summary().notes
+
+
+def test_levels_and_their_dtypes_survive(pbc):
+    data = with_levels(pbc).assign(band=pd.cut(pbc.age, [0, 40, 60, 99]))
+    results = MixedFactor.from_formula("bili + band + swelling + end", data).fit()
+    for loaded in (MixedFactorResults.load(saved(results)), pickle.loads(pickle.dumps(results))):
+        assert str(loaded.summary()) == str(results.summary())
+        pd.testing.assert_frame_equal(loaded.impute(data), results.impute(data))
+
+
+def test_a_field_that_the_state_lacks_takes_its_default(fitted):
+    saved_state = state.to_state(fitted.model._problem)
+    del saved_state["model"]["data"]["notes"], saved_state["model"]["terms"][0]["row_wise"]
+    data = state.problem_from_state(saved_state).data
+    assert (data.notes, data.design.terms[0].row_wise) == ((), True)
 
 
 def test_foreign_and_future_files_are_refused(fitted, monkeypatch):
