@@ -61,6 +61,20 @@ def load_lsat7() -> pd.DataFrame:
     return _bundled("lsat7")
 
 
+def load_bfi() -> pd.DataFrame:
+    """Load 25 personality items from the SAPA project (Revelle, Wilt and Rosenthal 2010).
+
+    Returns
+    -------
+    DataFrame
+        2,800 people's ratings, from 1 (very inaccurate) to 6 (very accurate), of five statements
+        each on agreeableness (``A1`` to ``A5``), conscientiousness (``C``), extraversion (``E``),
+        neuroticism (``N``) and openness (``O``); then ``gender``, ``education`` and ``age``. No
+        item is reversed, and 364 people skipped at least one.
+    """
+    return _bundled("bfi")
+
+
 def load_hiv_protease(
     path: str | os.PathLike[str] | None = None, download: bool = False
 ) -> pd.DataFrame:

@@ -50,6 +50,13 @@ def test_bundled_tables():
     assert shapes == [(418, 20), (1629, 28), (1000, 5)]
 
 
+def test_bfi():
+    bfi = datasets.load_bfi()
+    items = bfi.loc[:, "A1":"O5"]
+    assert (bfi.shape, items.dropna().shape) == ((2800, 28), (2436, 25))
+    assert set(items.dropna().to_numpy().ravel()) == {1, 2, 3, 4, 5, 6}
+
+
 def test_hiv_table_is_prepared_as_in_the_paper(hiv):
     assert len(hiv) == 2991
     assert {"Method", "Subtype", "IDV", "P99"} <= set(hiv)
