@@ -11,7 +11,7 @@ from .._version import __version__
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         if "FILE --dataset is required" in message:
-            message = "name a FILE, before any --columns, --exclude or --na, or else a --dataset"
+            message = "name a FILE, before any flag that takes a list, or else a --dataset"
         raise ValueError(f"{message[0].upper()}{message[1:]}. See mixedlv --help.")
 
 
@@ -25,14 +25,14 @@ def parser() -> argparse.ArgumentParser:
     """Return the parser. Flags may not be abbreviated, so that adding one breaks nobody."""
     top = _Parser(
         prog="mixedlv",
-        description="Factor analysis of the continuous and binary columns of a file.",
+        description="Factor analysis of a file's continuous, binary, ordinal and nominal columns.",
         epilog="Exit status: 0 after a fit, even one with warnings; 2 for a mistake in the input.",
         allow_abbrev=False,
     )
     top.add_argument("--version", action="version", version=f"mixedlv {__version__}")
     source = top.add_mutually_exclusive_group(required=True).add_argument
     source("file", nargs="?", type=Path, metavar="FILE", help="CSV, TSV, Excel, Stata or SPSS")
-    source("--dataset", choices=["pbc", "nhefs", "lsat7"], help="a bundled table")
+    source("--dataset", choices=["pbc", "nhefs", "lsat7", "bfi"], help="a bundled table")
 
     model = top.add_argument_group("model")
     chosen = model.add_mutually_exclusive_group().add_argument
@@ -42,6 +42,15 @@ def parser() -> argparse.ArgumentParser:
     )
     chosen("--exclude", nargs="+", metavar="NAME", default=[], help="all usable columns but these")
     add = model.add_argument
+    for flag, text in (
+        (
+            "--ordinal",
+            'ordered indicators: names, "health=poor,fair,good" to give the order, or '
+            "auto for whole numbers with 3 to 11 levels",
+        ),
+        ("--nominal", "unordered indicators"),
+    ):
+        add(flag, nargs="+", action="extend", default=[], metavar="NAME", help=text)
     add(
         "--factors",
         type=_factors,

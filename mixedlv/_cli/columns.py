@@ -1,13 +1,15 @@
 """Which columns of a table can be indicators, when the user names none."""
 
 import re
+import shlex
 
 import numpy as np
 import pandas as pd
 
 from .._common.messages import listing
-from .._data.classify import name_words, named_as_identifier
+from .._data.classify import MANY_LEVELS, MAX_LEVELS, name_words, named_as_identifier
 from .._data.coding import Column, read_column
+from .scales import ordering_flag
 
 IDENTIFIER = "an identifier"
 _ID_NAMES = {"index", "row", "no", "nr", "number", "case", "subject", "patient", "record", "obs"}
@@ -51,9 +53,23 @@ def _reason(name: str, series: pd.Series, read: Column, first: bool) -> str | No
         len(labels) == len(series) and not any(" " in x for x in labels)
     ):
         return IDENTIFIER
-    if len(labels) > 12:
-        return f"free text or categories, with {len(labels):,} different values"
-    return f"text with {len(labels)} levels, {listing(labels, most=4)}"
+    nominal = f"--nominal {shlex.quote(name)}"
+    if len(labels) > MANY_LEVELS:
+        repeated = len(labels) <= min(MAX_LEVELS, len(values) / 2)
+        flag = f"; if they are categories, {nominal} brings it in" if repeated else ""
+        return f"free text or categories, with {len(labels):,} different values{flag}"
+    return (
+        f"text with {len(labels)} levels, {listing(labels, most=4)}; {nominal} or "
+        f"{ordering_flag(name)} brings it in"
+    )
+
+
+def labelled_reason(name: str) -> str:
+    name = shlex.quote(name)
+    return (
+        f"labelled categories; --ordinal {name} or --nominal {name} brings it in, or name it in "
+        "--columns to use its codes as numbers"
+    )
 
 
 def reasons_to_leave_out(frame: pd.DataFrame) -> dict[str, str]:

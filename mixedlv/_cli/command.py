@@ -13,14 +13,14 @@ import pandas as pd
 
 from .. import datasets
 from .._common.writing import check_target, replacing
-from .._data.table import column
-from .._files.grid import Layout, Table, clean_text
+from .._files.grid import Layout, Table
 from .._files.reader import read_file
-from .._models.factor import MixedFactor, MixedFactorResults
+from .._models.factor import MixedFactorResults
 from .._report.canvas import matplotlib
 from .._report.formats import escape_csv, visible
 from .arguments import parser
-from .columns import IDENTIFIER, named_as_identifier, reasons_to_leave_out
+from .columns import IDENTIFIER, reasons_to_leave_out
+from .model import build
 
 _OTHER_FORMATS = {".pdf", ".docx", ".png", ".xlsx", ".xls", ".dta", ".sav", ".tsv", ".json"}
 _PATIENCE, _ALL_UP_TO = 3, 12  # --factors auto tries every number for up to 12 variables
@@ -66,7 +66,7 @@ def _run(options: Namespace) -> None:
         table = read_file(
             options.file, Layout(*(getattr(options, name) for name in Layout._fields))
         )
-    model, left_out = _model(table, options)
+    model, left_out, relabelled = build(table, options)
     for note in table.notes:
         _tell("note", note)
     if left_out:
@@ -82,7 +82,7 @@ def _run(options: Namespace) -> None:
     else:
         results = model.fit()
     summary = results.summary()
-    for name in filter(table.labels.__contains__, model.endog_names):
+    for name in (n for n in model.endog_names if n in table.labels and n not in relabelled):
         meanings = ", ".join(f"{code:g} = {label}" for code, label in table.labels[name].items())
         summary.add_extra_txt([f"The codes of {name} are labelled {meanings}."])
     printed.append(str(summary))
@@ -112,46 +112,6 @@ def _check_outputs(options: Namespace) -> None:
         taken.append(path)
     if options.report:
         matplotlib("figure")
-
-
-def _model(table: Table, options: Namespace) -> tuple[MixedFactor, dict[str, str]]:
-    """Build the model; also return the columns that it left out unasked, with the reasons."""
-    frame, left_out = table.frame, {}
-    choices = {
-        "n_factors": 1 if options.factors == "auto" else options.factors,
-        "communalities": options.communalities,
-        "missing": options.missing,
-    }
-    if options.formula is not None:
-        _refuse_problems(table, [name for name in table.problems if name in options.formula])
-        return MixedFactor.from_formula(options.formula, frame, eval_env=-1, **choices), {}
-    if any("," in name and name not in frame for name in options.columns or options.exclude):
-        raise ValueError("Separate the columns' names with spaces, not commas.")
-    names = [column(frame, clean_text(name)).name for name in options.columns or options.exclude]
-    if not options.columns:
-        frame = frame.drop(columns=names)
-        _refuse_problems(table, [name for name in frame if not named_as_identifier(name)])
-        left_out = reasons_to_leave_out(frame)
-        for name in (name for name in frame if len(table.labels.get(name, ())) > 2):
-            left_out[name] = "labelled categories; name it in --columns to use its codes as numbers"
-        names = [name for name in frame if name not in left_out]
-        if len(names) < 2:
-            reasons = "".join(f" {name!r} is {why}." for name, why in list(left_out.items())[:6])
-            raise ValueError(
-                f"Fewer than two columns are usable.{reasons} Name them with --columns."
-            )
-    _refuse_problems(table, names)
-    try:
-        return MixedFactor(frame[names], **choices), left_out
-    except ValueError as error:
-        hint = " Use --exclude or --columns for that." if "Leave" in str(error) else ""
-        raise ValueError(f"{error}{'' if options.columns else hint}") from None
-
-
-def _refuse_problems(table: Table, names: list[str]) -> None:
-    for name in names:
-        if name in table.problems:
-            raise ValueError(table.problems[name])
 
 
 def _write_scores(results: MixedFactorResults, frame: pd.DataFrame, path: Path) -> None:

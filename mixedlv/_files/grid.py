@@ -29,12 +29,17 @@ class Layout(NamedTuple):
 
 
 class Table(NamedTuple):
-    """The data, why any column cannot be used, what was assumed, and what codes stand for."""
+    """The data, why any column cannot be used, what was assumed, and what codes stand for.
+
+    ``labels`` has the observed codes of columns in which each has a label; ``all_labels`` has every
+    label that the file gives to a column of numbers.
+    """
 
     frame: pd.DataFrame
     problems: dict[str, str]
     notes: list[str]
     labels: dict[str, dict[float, str]]
+    all_labels: dict[str, dict[float, str]] | None = None
 
 
 def clean_text(cell: Any) -> Any:

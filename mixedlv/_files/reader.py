@@ -8,6 +8,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import islice
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -73,15 +74,19 @@ def _stata(path: Path) -> tuple[pd.DataFrame, dict]:
 
 
 def _typed(layout: Layout, frame: pd.DataFrame, labels: dict) -> Table:
-    """Mark the gaps in a file with its own types; keep the labels of wholly labelled columns."""
+    """Mark the gaps in a file with its own types; keep the labels of its numeric codes."""
     for name in frame:
         frame[name] = mask_gaps(frame[name], layout.na)
-    complete = {}
+    complete, every = {}, {}
     for name, known in labels.items():
+        if frame[name].dtype.kind not in "iuf":
+            continue
+        # Stata's .a to .z can have labels too, under keys that need not be numbers.
+        every[name] = {float(c): str(text) for c, text in known.items() if isinstance(c, Real)}
         codes = sorted(frame[name].dropna().unique())
-        if frame[name].dtype.kind in "iuf" and set(codes) <= set(known):
+        if set(codes) <= set(known):
             complete[name] = {float(code): known[code] for code in codes}
-    return Table(frame, {}, [], complete)
+    return Table(frame, {}, [], complete, every)
 
 
 def _refuse_flags(layout: Layout, kind: str, *allowed: str) -> None:

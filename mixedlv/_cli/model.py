@@ -1,0 +1,140 @@
+"""From a table and the flags to a model."""
+
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from .._data.classify import named_as_identifier
+from .._data.coding import level_key
+from .._data.declared import Declared
+from .._data.table import column
+from .._data.training import parse_terms
+from .._files.grid import Table, clean_text
+from .._models.factor import MixedFactor
+from . import scales
+from .columns import labelled_reason, reasons_to_leave_out
+
+
+class Built(NamedTuple):
+    """A model, the columns left out unasked with the reasons, and those read by their labels."""
+
+    model: MixedFactor
+    left_out: dict[str, str]
+    relabelled: list[str]
+
+
+def build(table: Table, options: Namespace) -> Built:
+    choices = {
+        "n_factors": 1 if options.factors == "auto" else options.factors,
+        "communalities": options.communalities,
+        "missing": options.missing,
+    }
+    return (_of_columns if options.formula is None else _of_formula)(table, options, choices)
+
+
+def _of_formula(table: Table, options: Namespace, choices: dict[str, Any]) -> Built:
+    terms, in_formula, covariates = parse_terms(options.formula, table.frame, {})
+    words = scales.read_flags(options.ordinal, options.nominal, list(in_formula))
+    uses = Counter(name for term in (*terms, *covariates.factors) for name in term.columns)
+    # Only a column that is an indicator and nothing else can be read in another way.
+    bare = {t.columns[0]: t.name for t in terms if t.code is None and uses[t.columns[0]] == 1}
+    said = {name: words.get(text, in_formula[text]) for name, text in bare.items()}
+    _refuse_problems(table, uses, said)
+    auto = scales.AUTO in options.ordinal
+    names = {
+        name: levels
+        for name, levels in _level_names(table, said, auto).items()
+        if not scales.lists_codes(in_formula[bare[name]].order, levels)
+    }
+    frame = _relabel(table.frame, names, words, bare)
+    for name, text in bare.items():
+        if words.get(text) == Declared("ordinal") and in_formula[text].order is None:
+            scales.require_order(text, frame[name])
+    choices |= scales.as_options(words, auto)
+    model = MixedFactor.from_formula(options.formula, frame, eval_env=-1, **choices)
+    return Built(model, {}, list(names))
+
+
+def _of_columns(table: Table, options: Namespace, choices: dict[str, Any]) -> Built:
+    words = scales.read_flags(options.ordinal, options.nominal, list(table.frame))
+    names, left_out = _choose(table, options, words)
+    _refuse_problems(table, names, words)
+    auto = scales.AUTO in options.ordinal
+    levels = _level_names(table, {name: words.get(name, Declared()) for name in names}, auto)
+    frame = _relabel(table.frame, levels, words, {name: name for name in names})
+    for name in (name for name, word in words.items() if word == Declared("ordinal")):
+        scales.require_order(name, frame[name])
+    try:
+        model = MixedFactor(frame[names], **choices, **scales.as_options(words, auto))
+    except ValueError as error:
+        hint = " Use --exclude or --columns for that." if "Leave" in str(error) else ""
+        raise ValueError(f"{error}{'' if options.columns else hint}") from None
+    return Built(model, left_out, list(levels))
+
+
+def _choose(
+    table: Table, options: Namespace, words: Mapping[str, Declared]
+) -> tuple[list[str], dict[str, str]]:
+    """Return the indicators, and the columns left out unasked with the reasons."""
+    frame = table.frame
+    if any("," in name and name not in frame for name in options.columns or options.exclude):
+        raise ValueError("Separate the columns' names with spaces, not commas.")
+    named = [column(frame, clean_text(name)).name for name in options.columns or options.exclude]
+    if options.columns:
+        return named + [name for name in words if name not in named], {}
+    for name in filter(words.__contains__, named):
+        raise ValueError(
+            f"{name!r} is given to both --exclude and --{words[name].scale}. Keep one."
+        )
+    frame = frame.drop(columns=named)
+    _refuse_problems(table, [name for name in frame if not named_as_identifier(name)], words)
+    left_out = reasons_to_leave_out(frame)
+    for name in (name for name in frame if len(table.labels.get(name, ())) > 2):
+        if not (scales.AUTO in options.ordinal and scales.is_rating(frame[name])):
+            left_out[name] = labelled_reason(name)
+    left_out = {name: reason for name, reason in left_out.items() if name not in words}
+    names = [name for name in frame if name not in left_out]
+    if len(names) < 2:
+        reasons = "".join(f" {name!r} is {why}." for name, why in list(left_out.items())[:6])
+        raise ValueError(f"Fewer than two columns are usable.{reasons} Name them with --columns.")
+    return names, left_out
+
+
+def _refuse_problems(table: Table, names: Iterable[str], words: Mapping[str, Declared]) -> None:
+    """Refuse numbers that could not be read, unless they are declared to be mere levels."""
+    for name in filter(table.problems.__contains__, names):
+        word = words.get(name, Declared())
+        if word.scale != "nominal" and word.order is None:
+            raise ValueError(table.problems[name])
+
+
+def _level_names(
+    table: Table, said: Mapping[str, Declared], auto: bool
+) -> dict[str, dict[float, str]]:
+    """Return the names of the codes of each labelled column that is ordinal or nominal."""
+    labels = table.all_labels or {}
+    return {
+        name: scales.level_names(table.frame[name], labels[name])
+        for name, word in said.items()
+        if name in labels and (word.scale or (auto and scales.is_rating(table.frame[name])))
+    }
+
+
+def _relabel(
+    frame: pd.DataFrame,
+    levels: Mapping[str, Mapping[float, str]],
+    words: dict[str, Declared],
+    terms: Mapping[str, str],
+) -> pd.DataFrame:
+    """Return the frame with names for codes, and rewrite in ``words`` any order given in codes."""
+    frame = frame.copy(deep=False)
+    for name, names in levels.items():
+        frame[name] = scales.with_names(frame[name], names)
+        word = words.get(terms[name], Declared())
+        if word.order and scales.lists_codes(word.order, names):
+            order = tuple(names.get(float(level_key(code)), code) for code in word.order)
+            words[terms[name]] = word._replace(order=order)
+    return frame
