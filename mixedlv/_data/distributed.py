@@ -42,7 +42,8 @@ def from_dask(
     formula: str, data: Any, subset: Any, namespace: Mapping[str, Any], options: Options
 ) -> Dataset:
     """Reduce the indicators that a formula names, on the current Dask scheduler."""
-    terms, in_formula, covariates = parse_terms(formula, as_frame(data._meta, "data"), namespace)
+    meta = as_frame(data._meta, "data")
+    terms, in_formula, covariates = parse_terms(formula, meta, namespace)
     if covariates.terms:
         raise ValueError(
             "Covariates need the rows, and a Dask DataFrame is never collected. Drop the part "
@@ -60,7 +61,7 @@ def from_dask(
     partitions = data[[label for label in data.columns if str(label) in needed]].to_delayed()
 
     seen = _map_reduce(_examples, _merge_examples, partitions, terms, options)
-    decided = [_classify(*each) for each in zip(terms, seen, words, strict=True)]
+    decided = [_classify(*each, meta) for each in zip(terms, seen, words, strict=True)]
     variables = [variable for variable, _ in decided]
     notes = tuple(note for _, remarks in decided for note in remarks)
     check_labels(variables)
@@ -146,10 +147,20 @@ def _merge_examples(parts: list[list[_Examples]]) -> list[_Examples]:
     return merged
 
 
-def _classify(term: Term, seen: _Examples, word: Declared) -> tuple[Variable, list[str]]:
+def _classify(
+    term: Term, seen: _Examples, word: Declared, meta: pd.DataFrame
+) -> tuple[Variable, list[str]]:
     value = term.evaluate(seen.inputs)
     read = read_indicator(value, term.name)
-    return classify(term.name, read, seen.counts.to_numpy(), Origin.of(value, term.name), word)
+    origin = Origin.of(value, term.name)
+    variable, notes = classify(term.name, read, seen.counts.to_numpy(), origin, word)
+    ordered = term.code is None and getattr(meta[term.columns[0]].dtype, "ordered", False)
+    if ordered and variable.scale == "nominal" and word.scale is None:
+        raise ValueError(
+            f"{term.name!r} is an ordered Categorical, but its partitions have different "
+            "categories. Give its levels with ordinal=, or set them with .cat.set_categories()."
+        )
+    return variable, notes
 
 
 def _moments(part: Any, design: Design, options: Options) -> _Reduction:
