@@ -1,7 +1,12 @@
-"""What the three study scripts share."""
+"""What the study scripts share."""
 
 import argparse
+import warnings
 from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy.optimize import linear_sum_assignment
 
 COLOURS = ["#0072B2", "#E69F00", "#009E73"]
 
@@ -18,3 +23,21 @@ def arguments(description):
 
 def show(title, table):
     print(f"\n{title}\n{table.to_string(float_format='{:.3f}'.format)}", flush=True)
+
+
+def repeat(function, truth, times, options):
+    """Return ``function(truth, rng)`` for each of some seeded generators. Warnings are muted."""
+
+    def once(seed):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return function(truth, np.random.default_rng(seed))
+
+    return Parallel(options.jobs)(delayed(once)(seed) for seed in range(times))
+
+
+def matching(loadings, target):
+    """Return the matrix that puts the factors in the target's order and signs."""
+    products = np.asarray(target).T @ np.asarray(loadings)
+    rows, order = linear_sum_assignment(np.abs(products), maximize=True)
+    return np.eye(len(order))[:, order] * np.sign(products[rows, order])

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from matplotlib.figure import Figure
-from scipy.optimize import linear_sum_assignment
 from scipy.special import expit
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
-from study import COLOURS, arguments, show
+from study import COLOURS, arguments, matching, show
 
 from mixedlv import MixedFactor, datasets
 
@@ -21,12 +20,9 @@ SHOWN = ["intercept.y1", "unique_var.x1", "loading.F1.x1", "loading.F2.y1"]
 
 def aligned(fit, truth):
     """Return the estimates and their errors, with the factors in the truth's order and signs."""
-    products = (truth.loadings.T @ fit.loadings).to_numpy()
-    rows, order = linear_sum_assignment(np.abs(products), maximize=True)
-    estimates, errors = fit.params, fit.bse
-    signed = fit.loadings.to_numpy()[:, order] * np.sign(products[rows, order])
-    estimates.iloc[-signed.size :] = signed.T.ravel()
-    errors.iloc[-signed.size :] = fit.loadings_bse.to_numpy()[:, order].T.ravel()
+    turn, estimates, errors = matching(fit.loadings, truth.loadings), fit.params, fit.bse
+    estimates.iloc[-fit.loadings.size :] = (fit.loadings.to_numpy() @ turn).T.ravel()
+    errors.iloc[-fit.loadings.size :] = (fit.loadings_bse.to_numpy() @ np.abs(turn)).T.ravel()
     return estimates, errors
 
 

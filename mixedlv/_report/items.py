@@ -44,7 +44,7 @@ def curves(items: list[Item], ax: Any) -> Any:
         panel.set_ylabel("Mean" if item.levels is None else "Probability")
         if item.levels is not None:
             panel.set_ylim(-0.02, 1.02)
-            labels = [short(level, 14) for level in item.levels]
+            labels = [short(level, 18) for level in item.levels]
             literal_legend(panel, lines, labels, fontsize=7, ncols=-(-len(lines) // 10))
         tidy(panel)
     return figure_of(axes[0])
