@@ -19,6 +19,18 @@ def counted(number: float, noun: str) -> str:
     return f"{round(number):,} {noun}{'' if round(number) == 1 else 's'}"
 
 
+def leave_out(names: Iterable[Any], formula: bool) -> str:
+    """Return the sentence that tells how to fit without some columns, all of which it names.
+
+    For a frame, ``names`` are the columns' own labels, so that the line can be pasted.
+    """
+    names = list(dict.fromkeys(names))
+    start = f"Leave {'it' if len(names) == 1 else 'them'} out"
+    if formula:
+        return f"{start}: remove {' + '.join(map(str, names))} from the formula."
+    return f"{start}: data.drop(columns={names!r})."
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """Return a sentence with the nearest known name, or else with the names that there are."""
     by_lower = {candidate.lower(): candidate for candidate in known}
