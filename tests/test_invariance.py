@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 
 from mixedlv import MixedFactor, QuantifiedFactor, datasets
 
+from .support import categories
+
 
 @pytest.fixture(scope="module")
 def base(coded):
@@ -112,3 +114,17 @@ def test_weights_with_gaps_covariates_and_stateful_transforms(pbc):
     expanded = MixedFactor.from_formula(formula, pbc.loc[pbc.index.repeat(weights)])
     assert_same_fit(weighted, expanded.fit(cov_type="HC0"))
     assert weighted.loglikeobs() @ weights == pytest.approx(weighted.llf)
+
+
+@pytest.mark.parametrize("kinds", [["c", "c", "b", "b"], ["b", "b"], ["n3", "n4"]], ids=str)
+@pytest.mark.parametrize("named", [True, False])
+def test_column_order_does_not_sign_loadings_that_sum_to_zero(kinds, named):
+    data, _ = categories(400, kinds, 1, seed=0, simple=True)
+    data.iloc[:, ::2] *= -1
+    data.iloc[:40, 0] = data.iloc[0, 0]  # so that two binaries differ in more than their names
+    fits = [
+        MixedFactor(table if named else table.to_numpy(), nominal=[0, 1] * (kinds[0] == "n3")).fit()
+        for table in (data, data.iloc[:, ::-1])
+    ]
+    assert fits[0].loadings.sum().item() == pytest.approx(0, abs=1e-9)
+    assert_allclose(fits[0].factor_scores(), fits[1].factor_scores(), atol=1e-6)

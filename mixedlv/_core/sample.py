@@ -198,3 +198,12 @@ def pairwise_correlations(rows: Rows) -> tuple[Array, Array]:
         variances[variances < 1e-12] = np.nan
         covariances = (values.T * rows.weights) @ values / counts - means * means.T
         return covariances / np.sqrt(variances * variances.T), counts
+
+
+def guessed_correlations(rows: Rows) -> Array:
+    """Return correlations to start from: a pair that few rows have counts for little."""
+    correlations, counts = pairwise_correlations(rows)
+    own = np.minimum(np.diag(counts), 30.0)
+    guesses = np.nan_to_num(correlations) * np.minimum(counts / np.minimum(own, own[:, None]), 1.0)
+    np.fill_diagonal(guesses, 1.0)
+    return guesses

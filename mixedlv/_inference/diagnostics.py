@@ -20,6 +20,7 @@ _CATEGORIES = {
     "local maximum": LocalMaximumWarning,
     "convergence": ConvergenceWarning,
     "covariance": ValueWarning,
+    "coincidence": ValueWarning,
     "rare level": ValueWarning,
 }
 
@@ -57,7 +58,7 @@ def diagnose(
             f"higher maximum may exist. Compare with fit(n_starts={more}) or another seed."
         )
         alerts.append(Alert("local maximum", text))
-    return tuple(alerts)
+    return (*alerts, *(Alert("coincidence", text) for text in problem.coincidences))
 
 
 def doubt_covariance(problem: Problem, covariance: Covariance) -> tuple[Alert, ...]:

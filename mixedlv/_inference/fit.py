@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._common.messages import whole_number
+from .._common.messages import listing, whole_number
 from .._core.arrays import Array
 from .._core.distribution import correlated, implied_moments
 from .._core.parameters import Parameters
@@ -19,6 +19,7 @@ from .._core.search.refine import Estimate, refine
 from .._core.structures import Equal
 from .._data.axes import Axis, label
 from .covariance import Covariance
+from .coverage import shown_pairs
 from .diagnostics import Alert, diagnose, doubt_covariance
 from .problem import Problem
 from .runtime import Runtime, blas_threads
@@ -32,6 +33,7 @@ class Descriptives(NamedTuple):
     observed_spread: Array
     observed_corr: Array
     exog_mean: Array | None = None
+    shared: Array | None = None  # the number of rows that have each pair
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,15 @@ class Fit:
         return self.estimate.params
 
     @property
+    def doubts(self) -> list[Alert]:
+        """The alerts about this fit, as opposed to those that any fit to the data would have."""
+        return [alert for alert in self.alerts if alert.kind not in ("coincidence", "rare level")]
+
+    def sign_keys(self) -> Array:
+        figures = self.descriptives
+        return self.problem.keys_from(figures.observed_corr, figures.observed_spread)
+
+    @property
     def aic(self) -> float:
         return -2 * self.llf + 2 * self.problem.shape.n_free
 
@@ -88,9 +99,10 @@ class Fit:
         sample, kinds = self.problem.sample, self.problem.kinds
         mean, cov = implied_moments(kinds, self.params, sample.strata, sample.strata_weights)
         rows, (matrix, offset) = correlated(kinds, sample.rows), kinds.correlates
-        spread, corr = column_moments(rows)[1], pairwise_correlations(rows)[0]
+        spread, (corr, shared) = column_moments(rows)[1], pairwise_correlations(rows)
+        corr[shared < 2.5] = np.nan  # two points always lie on a line
         return Descriptives(
-            mean @ matrix + offset, matrix.T @ cov @ matrix, spread, corr, self.exog_mean
+            mean @ matrix + offset, matrix.T @ cov @ matrix, spread, corr, self.exog_mean, shared
         )
 
     @property
@@ -102,6 +114,13 @@ class Fit:
             return self.remembered[1].exog_mean
         sample = self.problem.sample
         return sample.strata_weights @ sample.strata / sample.nobs
+
+    @cached_property
+    def shown_pairs(self) -> Array:
+        figures = self.descriptives
+        everywhere = np.full_like(figures.observed_corr, self.problem.data.nobs)
+        counts = everywhere if figures.shared is None else figures.shared
+        return shown_pairs(self.problem.shape, figures.observed_corr, counts)
 
     def without_data(self) -> "Fit":
         return replace(
@@ -129,6 +148,16 @@ class Fit:
     def errors(self, quantity: Quantity) -> Array:
         """Return delta-method standard errors, NaN for what the data leave undetermined."""
         return standard_errors(*self.slopes(quantity))
+
+
+def pair_listing(fit: Fit, flags: Array) -> str:
+    """Name some flagged pairs of shown rows, as in "'a' and 'b'; 'a' and 'c'"."""
+    rows = fit.problem.axes.rows
+    pairs = np.argwhere(
+        np.triu(rows.to_written(rows.to_written(flags & fit.problem.kinds.apart), 0))
+    )
+    named = "; ".join(listing(rows.names[j] for j in pair) for pair in pairs[:6])
+    return named + (f"; and {len(pairs) - 6:,} more" if len(pairs) > 6 else "")
 
 
 def standard_errors(root: Array, flat: Array) -> Array:
@@ -188,9 +217,7 @@ def fit_with(
             # The user's own limit on the steps is not to be got round by Newton steps.
             cut_short = found.steps >= settings.maxiter and settings.maxiter < Settings.maxiter
             effort = Effort(settings.maxiter, tick=tick)
-            estimate = refine(
-                objective, found.theta, effort, problem.axes.rows.positions, not cut_short
-            )
+            estimate = refine(objective, found.theta, effort, problem.sign_keys, not cut_short)
             root = covariance.root(estimate, problem)
     # Through the public vector, so that model.loglike(results.params) is llf to the last bit.
     llf = problem.loglike(problem.vector.of(estimate.params))

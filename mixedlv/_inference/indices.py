@@ -7,19 +7,20 @@ import pandas as pd
 from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import HypothesisTestWarning
 
-from .._common.messages import level, listing
+from .._common.messages import counted, level
 from .._core.arrays import Array
 from .._core.partition import MAX_ENUMERATED, enumerable
-from .._core.sample import Moments, pairwise_correlations
+from .._core.sample import Moments
 from .._core.structures import Saturated
 from .._warnings import warn
-from .fit import Fit, Settings, fit_problem
+from .coverage import estimable_pairs
+from .fit import Fit, Settings, fit_problem, pair_listing
 from .runtime import Runtime
 
 _MAX_SECONDS = 150.0  # estimated, for the saturated fit
 
 
-def _saturated(fit: Fit, runtime: Runtime) -> tuple[float, Array | None]:
+def _saturated(fit: Fit, estimable: Array, runtime: Runtime) -> tuple[float, Array | None]:
     """Return the saturated log-likelihood and, with gaps, its covariance matrix.
 
     Raises ValueError with the reason if there is none to be had.
@@ -34,10 +35,10 @@ def _saturated(fit: Fit, runtime: Runtime) -> tuple[float, Array | None]:
         cov = Moments.of(np.hstack([rows.exog[:, 1:], rows.values]), rows.weights).scatter / nobs
         log_det = np.linalg.slogdet(cov)[1] - np.linalg.slogdet(cov[:r, :r])[1]
         return -nobs / 2 * (shape.kinds.n_scores * (np.log(2 * np.pi) + 1) + log_det), None
-    if len(apart := np.argwhere(pairwise_correlations(problem.sample.rows)[1] < 0.5)):
-        names = listing(problem.axes.columns.core_names[j] for j in apart[0])
-        raise ValueError(f"It is not identified: no row has both {names}.")
-    saturated = replace(problem, n_factors=shape.kinds.n_scores - 1, imposed=Saturated(shape.kinds))
+    kinds = shape.kinds
+    held = ~estimable & (kinds.score_owner != kinds.score_owner[:, None])
+    structure = Saturated(kinds, held, kinds.lower @ fit.params.loadings, nobs)
+    saturated = replace(problem, n_factors=structure.k, imposed=structure)
     if not enumerable(shape.kinds.sizes):
         raise ValueError(
             f"It is out of reach with more than {MAX_ENUMERATED} binary variables, or as many "
@@ -53,8 +54,8 @@ def _saturated(fit: Fit, runtime: Runtime) -> tuple[float, Array | None]:
         # Every pairwise model has this rank, so no constraint is left to make local maxima.
         fit = fit_problem(saturated, Settings(n_starts=1, runtime=runtime))
     # Tied eigenvalues leave a factor empty and the loadings undetermined, but not the likelihood.
-    kinds = {alert.kind for alert in fit.alerts}
-    if not fit.estimate.converged and ("separation" in kinds or fit.estimate.gradient > 1e-6):
+    separated = any(alert.kind == "separation" for alert in fit.alerts)
+    if not fit.estimate.converged and (separated or fit.estimate.gradient > 1e-6):
         raise ValueError(f"It has no finite estimate. {fit.alerts[0].text.partition('. ')[0]}.")
     return fit.llf, fit.descriptives.implied_cov if problem.data.counts.incomplete else None
 
@@ -80,7 +81,7 @@ def _srmr(fit: Fit, observed: Array | None) -> float:
         )
     spread = np.sqrt(np.diag(observed))
     residuals = (observed - figures.implied_cov) / np.outer(spread, spread)
-    compared = np.triu(fit.problem.kinds.apart | np.eye(len(spread), dtype=bool))
+    compared = np.triu(fit.shown_pairs | np.eye(len(spread), dtype=bool))
     return float(np.sqrt(np.nanmean(residuals[compared] ** 2)))
 
 
@@ -88,10 +89,11 @@ def fit_indices(fit: Fit, alpha: float, runtime: Runtime) -> pd.Series:
     """Return the indices; those that cannot be had are NaN, with the reason in a warning."""
     shape, nobs, alpha = fit.problem.shape, fit.problem.data.nobs, level(alpha)
     fit.problem.data.need_sample()
-    null_df = shape.kinds.n_pairs
-    df, notes = shape.n_null + null_df - shape.n_free, []
+    estimable = estimable_pairs(shape, fit.shown_pairs)
+    null_df = int(estimable.sum()) // 2
+    df, notes = max(null_df - shape.structure.n_free, 0), []
     try:
-        llf, observed = _saturated(fit, runtime)
+        llf, observed = _saturated(fit, estimable, runtime)
     except ValueError as reason:
         llf, observed = np.nan, None
         notes.append(
@@ -114,6 +116,11 @@ def fit_indices(fit: Fit, alpha: float, runtime: Runtime) -> pd.Series:
         )
         table["cfi"] = 1 - excess / max(null_chi2 - null_df, excess) if excess else 1.0
         table["tli"] = (null_chi2 / null_df - chi2 / df) / (null_chi2 / null_df - 1)
+    if lost := shape.kinds.n_pairs - null_df:
+        notes.append(
+            f"The data cannot show {counted(lost, 'association')}, which the degrees of freedom "
+            f"and SRMR leave out: {pair_listing(fit, ~fit.shown_pairs)}."
+        )
     if fit.covariance.kind != "nonrobust":
         notes.append(
             "These indices assume a correct distribution and independent rows, whatever cov_type."

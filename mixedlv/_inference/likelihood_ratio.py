@@ -173,7 +173,7 @@ def with_other_communalities(fit: Fit, settings: Settings) -> tuple[Fit, Fit]:
     else:
         problem = fit.problem.variant(communalities=Equal.name)
         equal, free = fit_problem(problem, settings, fit.covariance), fit
-    for alert in (free if equal is fit else equal).alerts:
+    for alert in (free if equal is fit else equal).doubts:
         alert.warn(f"With {problem.communalities} communalities: ")
     if fit.covariance.kind != "nonrobust":
         warn(list(doubts(free, equal))[-1], HypothesisTestWarning)

@@ -9,11 +9,12 @@ import numpy as np
 from .._common.fields import OnlyFields
 from .._common.messages import listing
 from .._core.arrays import Array
+from .._core.distribution import correlated
 from .._core.kinds import Continuous, Kinds
 from .._core.likelihood import Likelihood
 from .._core.parameters import Parameters
 from .._core.quantities import Quantities
-from .._core.sample import Sample
+from .._core.sample import Sample, column_moments, pairwise_correlations
 from .._core.search.objective import Objective
 from .._core.shape import Shape
 from .._core.structures import Equal, Free, Structure
@@ -95,8 +96,28 @@ class Problem(OnlyFields):
             )
         check_shape(self.shape, self.data.nobs)
         check_cost(self.likelihood, self.shape)
-        check_dependence(self.data.need_sample(), self.data.design)
+        _ = self.coincidences  # which refuses real duplicates
         return self
+
+    @cached_property
+    def coincidences(self) -> list[str]:
+        """A note on any columns that agree by chance."""
+        return check_dependence(self.data.need_sample(), self.data.design)
+
+    def sign_keys(self) -> Array:
+        """Return `keys_from` the sample."""
+        rows = correlated(self.kinds, self.sample.rows)
+        return self.keys_from(pairwise_correlations(rows)[0], column_moments(rows)[1])
+
+    def keys_from(self, correlations: Array, spread: Array) -> Array:
+        """Return weights (m, rows) for `column_signs`, none of which depends on the rows' order.
+
+        They are how related each row is to the others, the spread of discrete ones, and the names.
+        """
+        related = np.nansum(correlations**2, axis=1)
+        discrete = self.kinds.row_owner >= self.data.design.kinds.px
+        by_name = np.eye(len(spread))[np.argsort(self.axes.rows.core_names, kind="stable")]
+        return np.vstack([related, spread * discrete, by_name])
 
     def variant(self, **changes: Any) -> "Problem":
         return replace(self, **changes).check()

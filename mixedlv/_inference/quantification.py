@@ -56,7 +56,7 @@ def compare_quantification(mixed: Fit, settings: Settings) -> Comparison:
     mixed.problem.data.need_rows("compare_quantification()")
     problem = mixed.problem.variant(quantified=True)
     gaussian = fit_problem(problem, settings, mixed.covariance)
-    for alert in gaussian.alerts:
+    for alert in gaussian.doubts:
         alert.warn("In the quantified fit: ")
     with blas_threads():
         return Comparison(gaussian, *_vuong(mixed, gaussian))

@@ -14,7 +14,7 @@ from scipy.stats import ortho_group
 from statsmodels.multivariate.factor_rotation import rotate_factors
 
 from .._core.arrays import Array, flip
-from .._core.structures.axes import column_signs
+from .._core.structures.axes import SignKeys, column_signs
 
 METHODS = ("varimax", "quartimax", "oblimin", "promax")
 _STARTS = 10
@@ -71,7 +71,7 @@ class Criterion:
 class Rotation:
     """The best rotation of some loadings (p, k), and of any loadings infinitely near them."""
 
-    def __init__(self, loadings: Array, criterion: Criterion, written: Array) -> None:
+    def __init__(self, loadings: Array, criterion: Criterion, keys: SignKeys) -> None:
         self.criterion, k = criterion, loadings.shape[1]
         self.scale = np.sqrt((criterion.weighted(loadings) ** 2).sum(axis=1).mean())
         self.order = np.eye(k)
@@ -84,7 +84,7 @@ class Rotation:
             ) from None
         rotated = self.loadings(loadings)
         ranks = np.argsort(-(rotated**2).sum(axis=0).round(10), kind="stable")
-        self.order = (np.eye(k) * column_signs(rotated[written]))[:, ranks]
+        self.order = (np.eye(k) * column_signs(rotated, keys))[:, ranks]
 
     def _solve(self, unit: Array) -> None:
         criterion, k, rng = self.criterion, unit.shape[1], np.random.default_rng(0)

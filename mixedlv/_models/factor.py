@@ -166,6 +166,9 @@ class FactorModel(LikelihoodModel):
         cov_kwds: Mapping[str, Any] | None = None,
         n_jobs: int | None = 1,
         progress: bool | None = None,
+        disp: Any = None,
+        full_output: Any = None,
+        method: str | None = None,
     ) -> "MixedFactorResults":
         """Find the maximum-likelihood estimate.
 
@@ -189,6 +192,9 @@ class FactorModel(LikelihoodModel):
         progress : bool, optional
             Show a progress bar. By default one appears after two seconds, on a terminal or in a
             notebook.
+        disp, full_output, method
+            For code written for statsmodels. Nothing is printed, and ``mle_retvals`` is always
+            kept, so the first two change nothing. The search is our own: ``method`` is refused.
 
         Warns
         -----
@@ -196,6 +202,11 @@ class FactorModel(LikelihoodModel):
             Each is repeated in the summary's notes.
         """
         problem = self._problem
+        if method is not None:
+            raise ValueError(
+                f"method={method!r} is not available: statsmodels' optimisers know nothing of the "
+                "constraints, and would stop at a local maximum. Leave it out."
+            )
         if n_starts is not None and start_params is not None:
             raise ValueError("start_params is one climb from there: give it or n_starts, not both.")
         settings = Settings.checked(n_starts, seed, maxiter, Runtime(n_jobs, progress))

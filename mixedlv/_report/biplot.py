@@ -10,15 +10,16 @@ from .._core.arrays import Array
 from .canvas import (
     COLOURS,
     GREY,
-    LITERAL,
     MARKERS,
     axes_for,
     figure_of,
     literal_legend,
     matplotlib,
+    name_ticks,
     short,
     tidy,
 )
+from .fonts import literal
 
 _INK = "#222222"
 _RING = 1.08  # where labels start, in radii of the circle
@@ -53,7 +54,7 @@ def _scatter(ax: Any, points: Array, colour: pd.Series | None) -> None:
     if types.is_numeric_dtype(colour) and colour.nunique() > 5:
         drawn = ax.scatter(*points.T, c=colour.to_numpy(float), cmap="viridis", **style)
         bar = ax.figure.colorbar(drawn, ax=ax, shrink=0.6, aspect=30)
-        bar.set_label(name + ("" if unknown is None else " (grey: missing)"), **LITERAL)
+        bar.set_label(name + ("" if unknown is None else " (grey: missing)"), **literal(name))
         bar.solids.set_alpha(1)
         return
     codes, levels = pd.factorize(colour, sort=True)
@@ -91,6 +92,7 @@ def _label_arrows(
     """Stack the labels to the left and right of the circle, each tied to its arrow by a line."""
     angles = np.arctan2(tips[:, 1], tips[:, 0])
     sides = np.where(tips[:, 0] >= 0, 1, -1)
+    properties = literal(*names)
     texts = [
         ax.text(
             *centre,
@@ -99,7 +101,7 @@ def _label_arrows(
             va="center",
             color=_INK,
             in_layout=False,
-            **LITERAL,
+            **properties,
         )
         for name, side in zip(names, sides, strict=True)
     ]
@@ -178,9 +180,7 @@ def _line(ax: Any, view: View) -> None:
         linestyle="--",
         linewidth=1,
     )
-    ax.set_yticks(
-        [*heights, -depth / 2], [*map(short, view.loadings.index), "scores"], size=9, **LITERAL
-    )
+    name_ticks([ax], [*heights, -depth / 2], [*map(short, view.loadings.index), "scores"])
     ax.set(xlabel=view.titles[0], ylim=(-depth - 0.5, p + 1))
 
 

@@ -4,6 +4,7 @@ from types import ModuleType
 from typing import Any
 
 from .._common.extras import need
+from .fonts import literal
 from .formats import visible
 
 # Okabe and Ito's colours, which people with colour-vision deficiencies can tell apart. Each is
@@ -11,7 +12,6 @@ from .formats import visible
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")
 MARKERS = "os^Dv<>P"
 GREY = "#999999"
-LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's text stays text
 
 
 def matplotlib(part: str) -> ModuleType:
@@ -59,7 +59,15 @@ def literal_legend(
         handles, "x" * len(labels), loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **style
     )
     legend.set_title(title)
+    properties = literal(title, *labels)
     for text, label in zip(
         [legend.get_title(), *legend.get_texts()], [title, *labels], strict=True
     ):
-        text.set(text=label, **LITERAL)
+        text.set(text=label, **properties)
+
+
+def name_ticks(axes: list[Any], positions: Any, names: list[str]) -> None:
+    """Label the y axes with the user's names, and any axes that share them and so their labels."""
+    properties = literal(*names)
+    for each in {other for ax in axes for other in ax.get_shared_y_axes().get_siblings(ax)}:
+        each.set_yticks(positions, names, size=9, **properties)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
-from .canvas import COLOURS, LITERAL, figure_of, literal_legend, new_figure, panels, short, tidy
+from .canvas import COLOURS, figure_of, literal_legend, new_figure, panels, short, tidy
+from .fonts import literal
 
 _DASHES = ("-", "--", "-.", ":")
 _MOST = 100
@@ -39,8 +40,8 @@ def curves(items: list[Item], ax: Any) -> Any:
             panel.plot(item.points, curve, color=COLOURS[i % 7], linestyle=_DASHES[i % 4])[0]
             for i, curve in enumerate(item.values.T)
         ]
-        panel.set_title(short(item.name), size=10, **LITERAL)
-        panel.set_xlabel(short(item.factor), **LITERAL)
+        panel.set_title(short(item.name), size=10, **literal(item.name))
+        panel.set_xlabel(short(item.factor), **literal(item.factor))
         panel.set_ylabel("Mean" if item.levels is None else "Probability")
         if item.levels is not None:
             panel.set_ylim(-0.02, 1.02)

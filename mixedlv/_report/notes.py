@@ -7,7 +7,7 @@ from scipy import stats
 
 from .._common.messages import counted, listing
 from .._data.coding import Variable
-from .._inference.fit import Fit
+from .._inference.fit import Fit, pair_listing
 
 
 def model_title(fit: Fit) -> str:
@@ -26,6 +26,19 @@ def _several_levels(variables: Sequence[Variable]) -> Iterator[str]:
         if shared:
             each = "; ".join(f"{', '.join(names)}: {levels}" for levels, names in shared.items())
             yield f"{title} {each}."
+
+
+def _low_coverage(fit: Fit) -> Iterator[str]:
+    if unseen := pair_listing(fit, ~fit.shown_pairs):
+        yield (
+            "Low coverage. These pairs are never or hardly ever observed together, or one is "
+            f"constant where they are, so only the model relates them: {unseen}."
+        )
+    shared = fit.descriptives.shared
+    if shared is not None and (
+        few := pair_listing(fit, fit.shown_pairs & (shared < 0.1 * fit.problem.data.nobs))
+    ):
+        yield f"Low coverage. Fewer than 10% of the rows have both of: {few}."
 
 
 def data_notes(fit: Fit) -> Iterator[str]:
@@ -51,6 +64,7 @@ def data_notes(fit: Fit) -> Iterator[str]:
             f"{counted(counts.incomplete, 'incomplete row')}. It assumes that values are missing "
             "at random: whether a cell is missing may depend on observed values, not on its own."
         )
+        yield from _low_coverage(fit)
     if counts.empty:
         yield f"Not counted, having no observed value: {counted(counts.empty, 'row')}."
     if counts.dropped_for_gaps:

@@ -8,7 +8,7 @@ from scipy import stats
 
 from .._core.arrays import Array
 from . import canvas
-from .canvas import COLOURS, GREY, LITERAL, MARKERS, axes_for, figure_of, new_figure, short, tidy
+from .canvas import COLOURS, GREY, MARKERS, axes_for, figure_of, new_figure, short, tidy
 
 _PANELS_ACROSS = 4
 
@@ -33,10 +33,10 @@ def loadings(values: pd.DataFrame, errors: pd.DataFrame, alpha: float, ax: Any) 
         marks = {"fmt": MARKERS[style], "color": COLOURS[style], "markersize": 4, "elinewidth": 1.2}
         panel.errorbar(values[factor], heights, xerr=reach[factor], label=factor, **marks)
         panel.set_title("" if shared else factor)
+    canvas.name_ticks(panels, range(p), [short(name) for name in values.index])
     for panel in panels:
         tidy(panel)
         panel.axvline(0, color=GREY, linewidth=1, zorder=0)
-        panel.set_yticks(range(p), map(short, values.index), size=9, **LITERAL)
         panel.set(ylim=(p - 0.4, -0.6), xlabel=f"Loading, {100 * (1 - alpha):g}% interval")
         panel.tick_params(labelbottom=True)
         panel.grid(axis="y", alpha=0.25)

@@ -1,6 +1,7 @@
 """The object that every ``summary()`` returns, and the formatting of its numbers."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
@@ -34,6 +35,28 @@ class _Table(SimpleTable):
         return formats.as_csv("", [self.block], ())
 
 
+def _as_block(table: Any) -> Block:
+    """Return the cells of one of our tables, or of one that the user has added."""
+    if isinstance(table, _Table):
+        return table.block
+    if not isinstance(table, SimpleTable):
+        raise TypeError(
+            f"tables can hold only statsmodels' SimpleTable, not {type(table).__name__}."
+        )
+
+    def text(cell: Any) -> str:
+        if isinstance(cell.data, str):
+            return cell.data
+        shown = cell.format(0, "txt").strip()
+        return Figure(shown) if isinstance(cell.data, Real) else shown
+
+    rows = [[text(cell) for cell in row] for row in table]
+    width = max(2, *map(len, rows))
+    rows = [row + [""] * (width - len(row)) for row in rows]
+    header = rows.pop(0) if table[0].datatype == "header" else [""] * width
+    return Block(str(table.title or ""), header, rows)
+
+
 class Summary(summary.Summary):
     """Tables and numbered notes, printable as text, HTML, LaTeX and CSV.
 
@@ -50,7 +73,7 @@ class Summary(summary.Summary):
         self.tables = [_Table(block) for block in blocks if block.rows]
 
     def _parts(self) -> tuple[str, list[Block], list[str]]:
-        return self.title, [table.block for table in self.tables], self.notes
+        return self.title, [_as_block(table) for table in self.tables], self.notes
 
     def __reduce__(self) -> tuple[type, tuple]:
         return Summary, self._parts()
@@ -83,7 +106,9 @@ class Summary(summary.Summary):
 
     def add_table_params(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available: statsmodels' own tables do not escape the variables' names."""
-        raise NotImplementedError("Tables cannot be added, as they would not be escaped.")
+        raise NotImplementedError(
+            "This would not escape the names. Append a SimpleTable to tables."
+        )
 
     add_table_2cols = add_table_params
 

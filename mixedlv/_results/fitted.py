@@ -1,5 +1,6 @@
 """The results object."""
 
+import io
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from .._inference.runtime import Runtime
 from .._report.summary import Summary
 from .._storage.plain import read_archive, write_archive
 from .._storage.state import fit_from_state, to_state
+from .._storage.wrapper import write_wrapped
 from .base import FitResults, Results
 from .bootstrap import BootstrapResults
 from .equal_communalities import EqualCommunalitiesTest
@@ -207,7 +209,8 @@ class FactorResults(FitResults):
             Leave the rows out of the file. This object keeps them.
         """
         fit = self._fit.without_data() if remove_data else self._fit
-        write_archive(to_state(fit.problem, fit), fname)
+        write_archive(to_state(fit.problem, fit), archive := io.BytesIO())
+        write_wrapped(archive.getbuffer(), fname)
 
     @classmethod
     def load(cls: type[Results], fname: Any) -> Results:

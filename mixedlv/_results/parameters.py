@@ -15,6 +15,7 @@ from .._inference import hypotheses
 from .._inference.covariance import Covariance, outer_product_root
 from .._inference.fit import Fit, standard_errors
 from .outcome import ReadOnly
+from .sandwich import SandwichParts
 
 
 def _z_only(flag: bool | None, name: str) -> None:
@@ -249,6 +250,10 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
     def bsejhj(self) -> pd.Series:
         """The standard errors from ``covjhj``."""
         return self._errors_from(Covariance("HC0").root(self._fit.estimate, self._fit.problem))
+
+    @property
+    def _results(self) -> SandwichParts:
+        return SandwichParts(self)
 
     def f_test(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available; use `wald_test`."""

@@ -138,7 +138,7 @@ class QuantificationComparison(Outcome):
             f"{self.llf_density:.2f}, is a density and cannot be compared.",
         ]
         for name, fit in (("mixed", self._mixed), ("quantified", self.quantified._fit)):
-            notes += [f"The test is unreliable. In the {name} fit: {a.text}" for a in fit.alerts]
+            notes += [f"The test is unreliable. In the {name} fit: {a.text}" for a in fit.doubts]
         if self.integration_error > 0.2:
             notes.append(
                 f"Numerical integration is accurate to about {self.integration_error:.1f}."

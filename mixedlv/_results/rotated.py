@@ -61,9 +61,7 @@ class RotatedResults(LoadingViews, Outcome):
             raise ValueError("One factor cannot be rotated. Fit n_factors=2 or more.")
         if not fit.problem.kinds.one_score_each:
             criterion = replace(criterion, siblings=~fit.problem.kinds.apart)
-        rotation = Rotation(
-            fit.problem.quantities.loadings(fit.params), criterion, fit.problem.axes.rows.positions
-        )
+        rotation = Rotation(fit.problem.quantities.loadings(fit.params), criterion, fit.sign_keys)
         self.__dict__.update(
             method=method, kaiser=bool(kaiser), unrotated=results, _fit=fit, _rotation=rotation
         )

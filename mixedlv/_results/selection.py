@@ -35,7 +35,7 @@ class FactorSelection(Outcome):
     def _warn(self) -> None:
         for alert in self.best._fit.alerts:
             alert.warn(f"With the chosen n_factors={self.n_factors}: ")
-        if others := [k for k, r in self._results.items() if r._fit.alerts and k != self.n_factors]:
+        if others := [k for k, r in self._results.items() if r._fit.doubts and k != self.n_factors]:
             text = f"The fits with n_factors {listing(others)} are doubtful; summary() says why."
             warn(text, ConvergenceWarning)
 
@@ -96,5 +96,5 @@ class FactorSelection(Outcome):
                 'communalities may differ widely: try communalities="free".'
             )
         for k, results in self._results.items():
-            notes += [f"With {counted(k, 'factor')}: {a.text}" for a in results._fit.alerts]
+            notes += [f"With {counted(k, 'factor')}: {a.text}" for a in results._fit.doubts]
         return Summary("Number of Factors", [Block("", header, rows)], notes + self._notes)

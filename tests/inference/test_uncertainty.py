@@ -104,7 +104,7 @@ def test_rotations_match_r(ordinary, name):
 def test_rotation_errors_match_the_bootstrap(clean, draws, method):
     rotated, loadings, correlations = clean.rotate(method), [], []
     for draw in draws.params.filter(like="loading").to_numpy().reshape(-1, 2, 8)[:80]:
-        rotation = Rotation(draw.T, rotated._rotation.criterion, np.arange(8))
+        rotation = Rotation(draw.T, rotated._rotation.criterion, clean._fit.sign_keys)
         loadings.append(rotation.loadings(draw.T))
         correlations.append(rotation.correlations(draw.T)[0, 1])
     assert_allclose(np.std(loadings, axis=0), rotated.loadings_bse, rtol=0.25)
@@ -120,7 +120,7 @@ def test_rotation_errors_are_the_delta_method_through_a_full_rotation(ordinary, 
     at = ordinary.loadings.to_numpy()
     for change in np.eye(18).reshape(18, 2, 9):
         moved = at + 1e-6 * change.T
-        rotation = Rotation(moved, rotated._rotation.criterion, np.arange(9))
+        rotation = Rotation(moved, rotated._rotation.criterion, ordinary._fit.sign_keys)
         slopes.append((rotation.loadings(moved) - rotated.loadings.values).ravel() / 1e-6)
     cov = ordinary.cov_params().values[-18:, -18:]
     expected = np.sqrt(np.diag(np.array(slopes).T @ cov @ np.array(slopes)))

@@ -1,5 +1,6 @@
 import itertools
 import sys
+import warnings
 
 import matplotlib
 import numpy as np
@@ -95,3 +96,24 @@ def test_response_curves_are_the_logits_of_the_tables(pbc):
         assert_allclose([line.get_ydata() for line in ax.lines], odds / odds.sum(axis=0))
     with pytest.raises(ValueError, match="Did you mean 'stage'"):
         results.plot_items("stages")
+
+
+def test_a_name_like_mathematics_on_the_users_shared_axes(coded):
+    results = MixedFactor(coded.rename(columns={"bili": "$a_$"}), n_factors=2).fit()
+    figure, axes = plt.subplots(2, 2, sharey=True)
+    results.plot_loadings(ax=axes[:, 1])
+    figure.canvas.draw()
+    assert axes[0, 0].get_yticklabels()[0].get_text() == "$a_$"
+
+
+@pytest.mark.parametrize(("name", "lacking"), [("\u24b6", False), ("\U0010fffd\U0010fffc", True)])
+def test_characters_that_the_default_font_lacks(coded, name, lacking):
+    """matplotlib's own STIX font has the first name, and no font has the second."""
+    results = MixedFactor(coded.rename(columns={"hepato": name}), n_factors=2).fit()
+    for plot in (results.plot_loadings, results.plot_biplot, results.plot_items):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            plot().canvas.draw()
+        assert ["No installed font" in str(warning.message) for warning in caught] == [
+            True
+        ] * lacking

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import Array, Blocks, chunks, rowdot
 from ..partition.enumeration import states
-from ..sample import Moments, Sample, pairwise_correlations
+from ..sample import Moments, Sample, guessed_correlations
 from .climb import Climbs, climb
 from .objective import Objective
 from .starts import fresh_starts, home_of, neighbours, principal_start, random_starts
@@ -210,8 +210,7 @@ def _ranked(peaks: list[_Peak]) -> list[_Peak]:
 
 def _stand_in(objective: Objective) -> Objective:
     """Return a cheap objective with a similar landscape: complete rows, no covariates."""
-    means, pairwise = objective.means.means, np.nan_to_num(pairwise_correlations(objective.left)[0])
-    np.fill_diagonal(pairwise, 1.0)
+    means, pairwise = objective.means.means, guessed_correlations(objective.left)
     strength, axes = np.linalg.eigh(pairwise)
     correlations = axes * np.maximum(strength, 1e-3) @ axes.T  # pairwise ones may be indefinite
     # Within a variable the covariances must be exactly those that its means imply.

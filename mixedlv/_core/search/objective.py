@@ -15,7 +15,7 @@ from scipy.linalg import qr
 from ..arrays import Array, chunks, rowdot
 from ..likelihood import Likelihood
 from ..parameters import Parameters
-from ..sample import Rows, Sample, column_moments, pairwise_correlations
+from ..sample import Rows, Sample, column_moments, guessed_correlations
 from ..shape import Shape
 from ..structures import Placed
 from .means import Means
@@ -23,7 +23,7 @@ from .units import Units
 
 
 class Objective:
-    """The mean log-likelihood of a standardised sample, as a function of theta.
+    """The mean log-likelihood of a standardised sample, less any penalty, as a function of theta.
 
     Attributes
     ----------
@@ -47,7 +47,7 @@ class Objective:
         rows = self.likelihood.sample.rows
         self.means = Means(rows, kinds)
         self.left = Rows(rows.values - rows.exog @ self.means.regression.T, rows.exog, rows.weights)
-        between = np.nan_to_num(pairwise_correlations(self.left.mixed(kinds.lift))[0])
+        between = guessed_correlations(self.left.mixed(kinds.lift))
         owner = kinds.score_owner
         self.correlations = np.where(owner == owner[:, None], np.eye(len(owner)), between)
         self.spread = self.means.spread(kinds.lift)
@@ -121,7 +121,11 @@ class Objective:
         # With theta's variance fixed, a longer row leaves a smaller unique variance.
         d_norm, norm = np.zeros_like(placed.norm), placed.norm[:, :px]
         d_norm[:, :px] = -(d_unique * 2 * norm / (1 + norm**2))
-        d_structure = self.structure.pull_back(placed, self.kinds.lift.T @ d_loadings, d_norm)
+        d_rows = self.kinds.lift.T @ d_loadings
+        if penalty := self.structure.penalty(placed):
+            value, d_rows = value - penalty.value, d_rows - penalty.d_loadings
+            d_norm -= penalty.d_norm
+        d_structure = self.structure.pull_back(placed, d_rows, d_norm)
         return value, np.concatenate([d_means, d_unique, d_structure], axis=1)
 
     def chart(self, theta: Array, held: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..parameters import Parameters
 from ..structures import HEYWOOD
+from ..structures.axes import SignKeys
 from .climb import climb
 from .explore import Effort
 from .objective import Objective
@@ -118,9 +119,9 @@ def _polish(objective: Objective, theta: Array, effort: Effort) -> tuple[Array, 
 
 
 def refine(
-    objective: Objective, theta: Array, effort: Effort, written: Array, polish: bool = True
+    objective: Objective, theta: Array, effort: Effort, keys: SignKeys, polish: bool = True
 ) -> Estimate:
-    """Turn the end of a climb into an `Estimate`; ``written`` is as in `Structure.identify`.
+    """Turn the end of a climb into an `Estimate`; ``keys`` is as in `column_signs`.
 
     Without ``polish`` the point is judged where it stands.
     """
@@ -140,6 +141,6 @@ def refine(
     stepped = objective.parameters(theta + 1e-30j * directions)
     changes = objective.units.changes_to_user(Parameters(*(part.imag * 1e30 for part in stepped)))
     params = objective.units.to_user(objective.parameters(theta))
-    loadings, turned = objective.structure.identify(params.loadings, changes.loadings, written)
+    loadings, turned = objective.structure.identify(params.loadings, changes.loadings, keys)
     root, flat = np.split(changes._replace(loadings=turned).flat(), [len(firm)])
     return Estimate(params._replace(loadings=loadings), root, flat, converged, slope)

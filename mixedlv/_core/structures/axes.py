@@ -1,16 +1,26 @@
 """The axes and signs that single out one of the loadings' rotations."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array, flip
 
+SignKeys = Callable[[], Array]
 
-def column_signs(loadings: Array) -> Array:
-    """Return the signs that make each column's sum positive, or else its first nonzero entry."""
-    tiny = 1e-7 * np.abs(loadings).max(axis=0)
-    first = loadings[np.argmax(np.abs(loadings) > tiny, axis=0), np.arange(loadings.shape[1])]
-    sums = loadings.sum(axis=0)
-    return np.where(np.where(np.abs(sums) > tiny, sums, first) < 0, -1.0, 1.0)
+
+def column_signs(loadings: Array, keys: SignKeys) -> Array:
+    """Return the signs that make each column's sum positive.
+
+    A sum of 0 is settled by the sum of cubes, and then by the first weighted sum that is not 0,
+    with the weights (m, rows) from ``keys``. The order of the rows plays no part.
+    """
+    unit = loadings / (np.abs(loadings).max(axis=0) + 1e-300)
+    sums = np.array([unit.sum(axis=0), (unit**3).sum(axis=0)])
+    if (np.abs(sums) <= 1e-7).all(axis=0).any():
+        sums = np.vstack([sums, keys() @ unit])
+    deciding = sums[np.argmax(np.abs(sums) > 1e-7, axis=0), np.arange(unit.shape[1])]
+    return np.where(deciding < 0, -1.0, 1.0)
 
 
 def principal_axes(loadings: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array, rowdot
 from ..kinds import Kinds
-from .axes import axes_turn, column_signs, principal_axes
+from .axes import SignKeys, axes_turn, column_signs, principal_axes
 from .rank import product_information
 
 HEYWOOD = 0.995  # a communality above this is a boundary solution
@@ -27,6 +27,14 @@ class Placed(NamedTuple):
     norm: Array
     length: Array
     slope: Array
+
+
+class Penalty(NamedTuple):
+    """What is taken off the log-likelihood (B,), and its gradients by the rows and by the norms."""
+
+    value: Array
+    d_loadings: Array | float
+    d_norm: Array | float
 
 
 class Structure:
@@ -125,6 +133,10 @@ class Structure:
         """Turn a gradient by the loadings, and by the norms apart from them, into coordinates."""
         raise NotImplementedError
 
+    def penalty(self, placed: Placed) -> Penalty | None:
+        """Return the penalty on a batch of loadings, if this structure has one."""
+        return None
+
     def coordinates(self, loadings: Array) -> Array:
         """Return the coordinates of the nearest loadings that have this structure."""
         raise NotImplementedError
@@ -152,14 +164,11 @@ class Structure:
         """Return the equivalent loadings from which `moves` sets out."""
         return loadings @ principal_axes(loadings)
 
-    def identify(self, loadings: Array, changes: Array, written: Array) -> tuple[Array, Array]:
-        """Put the columns' loadings in identified form, and carry small changes (d, p, k) along.
-
-        ``written`` lists the shown rows in the user's order, which settles a zero-sum sign.
-        """
+    def identify(self, loadings: Array, changes: Array, keys: SignKeys) -> tuple[Array, Array]:
+        """Put the columns' loadings in identified form, and carry changes (d, p, k) along."""
         show = self.kinds.show
         axes = principal_axes(show @ loadings)
-        axes = axes * column_signs((show @ loadings @ axes)[written])
+        axes = axes * column_signs(show @ loadings @ axes, keys)
         loadings, changes = loadings @ axes, changes @ axes
         return loadings, changes + loadings @ axes_turn(show @ loadings, show @ changes)
 
