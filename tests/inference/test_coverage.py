@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.tools.sm_exceptions import HypothesisTestWarning
@@ -35,11 +36,19 @@ def test_two_booklets(linked):
     assert list(found[["df", "null_df"]]) == [8, 14]
     # The likelihood factors into the common items and each booklet's regression on them.
     common, saturated = list(data.columns[2:]), gaussian_maximum(data.iloc[:, 2:])
+    residuals = []
     for name in ("x0", "x1"):
         rows = data.dropna(subset=name)
         saturated += gaussian_maximum(rows[[name, *common]]) - gaussian_maximum(rows[common])
+        left = sm.OLS(rows[name], sm.add_constant(rows[common])).fit().resid
+        residuals.append(left[:linked] / left.std(ddof=0))
+    # The few linking rows see the model's own partial correlation.
+    precision, u = np.linalg.inv(results.implied_cov), np.transpose(residuals)
+    r = -precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])
+    linking = stats.multivariate_normal(cov=[[1, r], [r, 1]]).logpdf(u) if linked else 0.0
+    saturated += np.sum(linking) - stats.norm.logpdf(u).sum()
     assert found["chi2"] == pytest.approx(
-        2 * (saturated - results.llf), abs=0.5 if linked else 1e-4
+        2 * (saturated - results.llf), abs=0.02 if linked else 1e-4
     )
     assert found["srmr"] < 0.03
 
