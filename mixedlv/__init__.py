@@ -1,6 +1,7 @@
 """Factor analysis of continuous, binary, ordinal and nominal variables, in statsmodels' style."""
 
 from . import _pickles, datasets
+from ._files.public import read_table
 from ._models.factor import MixedFactor, MixedFactorResults, QuantifiedFactor
 from ._version import __version__
 from ._warnings import HeywoodWarning, LocalMaximumWarning, SeparationWarning
@@ -14,6 +15,7 @@ __all__ = [
     "SeparationWarning",
     "__version__",
     "datasets",
+    "read_table",
 ]
 
 _pickles.keep_old_ones_loading()

@@ -31,7 +31,13 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"mixedlv {__version__}")
     source = top.add_mutually_exclusive_group(required=True).add_argument
-    source("file", nargs="?", type=Path, metavar="FILE", help="CSV, TSV, Excel, Stata or SPSS")
+    source(
+        "file",
+        nargs="?",
+        type=Path,
+        metavar="FILE",
+        help="CSV, TSV, Excel, Stata, SPSS, SAS .xpt, Parquet or Feather",
+    )
     source("--dataset", choices=["pbc", "nhefs", "lsat7", "bfi"], help="a bundled table")
 
     model = top.add_argument_group("model")
@@ -67,7 +73,7 @@ def parser() -> argparse.ArgumentParser:
     add("--scores", type=Path, metavar="OUT.csv", help="write each row's factor scores")
 
     add = top.add_argument_group("reading the file, where it is ambiguous").add_argument
-    add("--encoding", metavar="NAME", help="such as utf-8, cp1252 or cp1251")
+    add("--encoding", metavar="NAME", help="such as utf-8, cp1252, cp1251 or gbk")
     add("--delimiter", metavar="CHAR", help="a character, tab or space")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--sheet", metavar="NAME", help="of an Excel workbook")
@@ -79,6 +85,6 @@ def parser() -> argparse.ArgumentParser:
         action="extend",
         default=[],
         metavar="TEXT",
-        help="further marks for a gap",
+        help="further marks for a gap; NAME=TEXT holds for one column",
     )
     return top

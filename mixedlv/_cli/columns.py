@@ -11,7 +11,7 @@ from .._data.classify import MANY_LEVELS, MAX_LEVELS, name_words, named_as_ident
 from .._data.coding import Column, read_column
 from .scales import ordering_flag
 
-IDENTIFIER = "an identifier"
+IDENTIFIER, DATES = "an identifier", "dates or times"
 _ID_NAMES = {"index", "row", "no", "nr", "number", "case", "subject", "patient", "record", "obs"}
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b|\d{4}-\d\d$|\d{1,2}:\d\d|\d{1,2}[- ]?[a-z]{3,9}[- ]?\d{2,4}$"
@@ -41,12 +41,12 @@ def _reason(name: str, series: pd.Series, read: Column, first: bool) -> str | No
     if len(values) < min(5, len(series) / 2):
         return f"nearly empty, with {len(values)} values"
     if read.labels is None and set(name_words(name)) & {"date", "dob", "timestamp"}:
-        return "dates or times"
+        return DATES
     if read.labels is None:
         return IDENTIFIER if _is_identifier(name, values, first) else None
     labels = list(map(str, read.labels))
     if sum(bool(_DATE.match(label)) for label in labels) > 0.8 * len(labels):
-        return "dates or times"
+        return DATES
     if len(labels) == 2:
         return None
     if named_as_identifier(name) or (
@@ -79,7 +79,8 @@ def reasons_to_leave_out(frame: pd.DataFrame) -> dict[str, str]:
         try:
             reason = _reason(name, series, read_column(series, name), position == 0)
         except ValueError:  # in a file, nothing else is unreadable
-            reason = "dates or times"
+            nested = any(map(pd.api.types.is_list_like, series.dropna()))
+            reason = "lists or records" if nested else DATES
         if reason:
             reasons[name] = reason
     return reasons

@@ -6,6 +6,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,16 @@ import pandas as pd
 
 from .. import datasets
 from .._common.writing import check_target, replacing
-from .._files.grid import Layout, Table
+from .._files.cells import mask_gaps
 from .._files.reader import read_file
+from .._files.table import Layout, Table
 from .._models.factor import MixedFactorResults
 from .._report.canvas import matplotlib
 from .._report.formats import escape_csv, visible
+from .advice import one_warning_of_codes, with_flags
 from .arguments import parser
 from .columns import IDENTIFIER, reasons_to_leave_out
-from .model import build
+from .model import build, candidates, restore_levels
 
 _OTHER_FORMATS = {".pdf", ".docx", ".png", ".xlsx", ".xls", ".dta", ".sav", ".tsv", ".json"}
 _PATIENCE, _ALL_UP_TO = 3, 12  # --factors auto tries every number for up to 12 variables
@@ -33,8 +36,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = _show_warning
-            _run(parser().parse_args(argv))
+            options = parser().parse_args(argv)
+            warnings.showwarning = partial(_show_warning, options)
+            try:
+                _run(options)
+            except ValueError as error:
+                raise ValueError(with_flags(str(error), options)) from None
             sys.stdout.flush()
     except BrokenPipeError:  # as from `mixedlv ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -54,21 +61,30 @@ def _tell(kind: str, message: object) -> None:
     print(f"mixedlv: {kind}: {visible(' '.join(str(message).split()))}", file=sys.stderr)
 
 
-def _show_warning(message: Any, *origin: Any, **more: Any) -> None:
-    _tell("warning", message)
+def _show_warning(options: Namespace, message: Any, *origin: Any, **more: Any) -> None:
+    _tell("warning", with_flags(str(message), options))
+
+
+def _read(options: Namespace) -> Table:
+    layout = Layout(**{name: v for name, v in vars(options).items() if name in Layout._fields})
+    if options.file:
+        return read_file(options.file, layout)
+    frame = getattr(datasets, f"load_{options.dataset}")()
+    for name in frame if layout.na else ():
+        frame[name] = mask_gaps(frame[name], layout.gap_marks(name))
+    return Table(frame)
 
 
 def _run(options: Namespace) -> None:
     _check_outputs(options)
-    if options.dataset:
-        table = Table(getattr(datasets, f"load_{options.dataset}")(), {}, [], {})
-    else:
-        table = read_file(
-            options.file, Layout(*(getattr(options, name) for name in Layout._fields))
-        )
-    model, left_out, relabelled = build(table, options)
-    for note in table.notes:
+    table = _read(options)
+    restore_levels(table, options)
+    used = candidates(table, options)
+    # What was assumed comes first, as it may explain an error.
+    for note in (*table.notes, *(text for name in used for text in table.remarks.get(name, ()))):
         _tell("note", note)
+    with one_warning_of_codes(table, used):
+        model, left_out, relabelled = build(table, options)
     if left_out:
         lines = (f"  {visible(name)}: {visible(reason)}\n" for name, reason in left_out.items())
         print("Columns left out:\n" + "".join(lines), flush=True)
@@ -82,6 +98,7 @@ def _run(options: Namespace) -> None:
     else:
         results = model.fit()
     summary = results.summary()
+    summary.notes[:] = [with_flags(note, options) for note in summary.notes]
     for name in (n for n in model.endog_names if n in table.labels and n not in relabelled):
         meanings = ", ".join(f"{code:g} = {label}" for code, label in table.labels[name].items())
         summary.add_extra_txt([f"The codes of {name} are labelled {meanings}."])

@@ -1,5 +1,6 @@
 """From a table and the flags to a model."""
 
+import re
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -12,10 +13,11 @@ from .._data.coding import level_key
 from .._data.declared import Declared
 from .._data.table import column
 from .._data.training import parse_terms
-from .._files.grid import Table, clean_text
+from .._files.grid import clean_text
+from .._files.table import Table
 from .._models.factor import MixedFactor
 from . import scales
-from .columns import labelled_reason, reasons_to_leave_out
+from .columns import DATES, labelled_reason, reasons_to_leave_out
 
 
 class Built(NamedTuple):
@@ -24,6 +26,34 @@ class Built(NamedTuple):
     model: MixedFactor
     left_out: dict[str, str]
     relabelled: list[str]
+
+
+def candidates(table: Table, options: Namespace) -> list[str]:
+    """Return the columns that the flags may bring into the model, before those are checked."""
+    if options.formula is not None:
+        return [
+            n for n in table.frame if re.search(rf"(?<!\w){re.escape(n)}(?!\w)", options.formula)
+        ]
+    if not options.columns:
+        return [name for name in table.frame if name not in map(clean_text, options.exclude)]
+    items = [*map(clean_text, (*options.columns, *options.ordinal, *options.nominal))]
+    return [n for n in table.frame if any(f"{item}=".startswith(f"{n}=") for item in items)]
+
+
+def restore_levels(table: Table, options: Namespace) -> None:
+    """Give its text back to a column of "5 mg", "10 mg", ... if the flags take it as levels."""
+    formula = options.formula or ""
+    for name, cells in table.written.items():
+        orders = [item for item in options.ordinal if item.startswith(f"{name}=")]
+        quoted = [text for _, text in re.findall(r"""(['"])(.*?)\1""", formula)]
+        listed = "\n".join([*orders, *quoted]).casefold()
+        if (
+            any(name in (item, item.partition("=")[0]) for item in options.nominal)
+            or re.search(rf"\b(C|nominal)\(\s*(Q\(.)?{re.escape(name)}(?!\w)", formula)
+            or any(isinstance(cell, str) and cell.casefold() in listed for cell in cells.unique())
+        ):
+            table.frame[name] = cells
+            table.remarks[name].pop()
 
 
 def build(table: Table, options: Namespace) -> Built:
@@ -70,8 +100,9 @@ def _of_columns(table: Table, options: Namespace, choices: dict[str, Any]) -> Bu
     try:
         model = MixedFactor(frame[names], **choices, **scales.as_options(words, auto))
     except ValueError as error:
-        hint = " Use --exclude or --columns for that." if "Leave" in str(error) else ""
-        raise ValueError(f"{error}{'' if options.columns else hint}") from None
+        if options.columns or "Leave" not in str(error) or ".drop(columns=" in str(error):
+            raise
+        raise ValueError(f"{error} Use --exclude or --columns for that.") from None
     return Built(model, left_out, list(levels))
 
 
@@ -91,7 +122,7 @@ def _choose(
         )
     frame = frame.drop(columns=named)
     _refuse_problems(table, [name for name in frame if not named_as_identifier(name)], words)
-    left_out = reasons_to_leave_out(frame)
+    left_out = reasons_to_leave_out(frame) | {name: DATES for name in frame if name in table.dates}
     for name in (name for name in frame if len(table.labels.get(name, ())) > 2):
         if not (scales.AUTO in options.ordinal and scales.is_rating(frame[name])):
             left_out[name] = labelled_reason(name)
@@ -115,7 +146,7 @@ def _level_names(
     table: Table, said: Mapping[str, Declared], auto: bool
 ) -> dict[str, dict[float, str]]:
     """Return the names of the codes of each labelled column that is ordinal or nominal."""
-    labels = table.all_labels or {}
+    labels = table.all_labels
     return {
         name: scales.level_names(table.frame[name], labels[name])
         for name, word in said.items()

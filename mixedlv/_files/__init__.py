@@ -1,1 +1,1 @@
-"""CSV, Excel, Stata and SPSS files as DataFrames. It knows no model."""
+"""Text, Excel, Stata, SPSS, SAS and Parquet files as DataFrames. It knows no model."""

@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mixedlv import MixedFactor
-from mixedlv._cli import main
 
 INDICATORS = ["Âge", "bili", "alk.phos", "hepato", "spiders"]
 
@@ -25,17 +24,6 @@ def table(pbc):
 @pytest.fixture(scope="module")
 def expected(table):
     return MixedFactor(table[INDICATORS]).fit()
-
-
-@pytest.fixture
-def run(capsys, tmp_path):
-    def run(content, *flags, name="data.csv"):
-        if content is not None:
-            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        status = main([str(tmp_path / name), *map(str, flags)])
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def text(table, **options):

@@ -9,8 +9,8 @@ from mixedlv._cli import main
 from mixedlv._cli.arguments import parser
 from mixedlv._cli.model import build
 from mixedlv._cli.scales import level_names
-from mixedlv._files.grid import Layout
 from mixedlv._files.reader import read_file
+from mixedlv._files.table import Layout
 
 ORDER = "health=poor, fair,good"
 STAGES = {1: "portal", 2: "periportal", 3: "septal", 4: "cirrhosis"}
@@ -33,7 +33,7 @@ def path(table, tmp_path):
 
 def built(path, *flags):
     options = parser().parse_args([str(path), *flags])
-    return build(read_file(path, Layout(*(getattr(options, n) for n in Layout._fields))), options)
+    return build(read_file(path, Layout()), options)
 
 
 def levels(path, *flags):

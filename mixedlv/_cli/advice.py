@@ -1,0 +1,76 @@
+"""The library's advice, which is written for scripts, in the command's own terms."""
+
+import ast
+import re
+import shlex
+import warnings
+from argparse import Namespace
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from .._common.messages import listing
+from .._files.nonresponse import code_warning, labelled_codes
+from .._files.table import Layout, Table
+from .._warnings import warn
+
+_TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""  # as repr writes it
+_DROP = re.compile(rf"data\.drop\(columns=(\[{_TEXT}(?:, {_TEXT})*\])\)")
+_NAN_REMEDY = "If it is a code, replace it with NaN."
+_CODES = re.compile(rf"({_TEXT}) has ((?:-?[\d.]+(?:, | and )?)+) in [\d,]+ rows?, ")
+_MORE_CODES = re.compile(rf"there are such values in ((?:{_TEXT}(?:, | and )?)+)")
+
+
+def with_flags(message: str, options: Namespace) -> str:
+    """Return a message with flags in place of the library's remedies."""
+
+    def flag(found: re.Match[str]) -> str:
+        names = ast.literal_eval(found[1])
+        declared = [
+            f"--{scale}"
+            for scale in ("ordinal", "nominal")
+            if any(item.partition("=")[0] in names for item in getattr(options, scale))
+        ]
+        if options.columns:
+            return f"remove {shlex.join(names)} from {' and '.join(['--columns', *declared])}"
+        # A second --exclude would replace the first.
+        line = shlex.join(["--exclude", *options.exclude, *names])
+        return f"{line} (and not in {' or '.join(declared)})" if declared else line
+
+    return _DROP.sub(flag, message).replace(_NAN_REMEDY, "If it is a code, give it to --na.")
+
+
+@contextmanager
+def one_warning_of_codes(table: Table, used: Collection[str]) -> Iterator[None]:
+    """Join the library's warning about codes for "no answer" to what the file's labels show."""
+    suspects = {name: set(own) for name, own in labelled_codes(table).items() if name in used}
+    others: list[str] = []
+    show = warnings.showwarning
+
+    def collect(message: Warning | str, *origin: Any, **more: Any) -> None:
+        text = str(message)
+        found = _CODES.findall(text) if text.endswith(_NAN_REMEDY) else []
+        if not found:
+            return show(message, *origin, **more)
+        for name, codes in found:
+            own = suspects.setdefault(ast.literal_eval(name), set())
+            own.update(map(float, re.split(", | and ", codes)))
+        # Past the first few, the library names columns only; they mostly share the same codes.
+        known = set().union(*suspects.values())
+        for name in map(ast.literal_eval, re.findall(_TEXT, "".join(_MORE_CODES.findall(text)))):
+            cells = pd.to_numeric(table.frame[name], errors="coerce")
+            if ends := known & {cells.min(), cells.max()}:
+                suspects.setdefault(name, set()).update(map(float, ends))
+            elif name not in suspects:
+                others.append(name)
+
+    warnings.showwarning = collect
+    try:
+        yield
+    finally:  # also before an error, which a code may have caused
+        warnings.showwarning = show
+        if suspects:
+            more = f" There are other such values in {listing(others, len(others))}."
+            warn(code_warning(table, suspects, Layout()) + (more if others else ""), UserWarning)
