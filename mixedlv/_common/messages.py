@@ -19,7 +19,7 @@ def counted(number: float, noun: str) -> str:
     return f"{round(number):,} {noun}{'' if round(number) == 1 else 's'}"
 
 
-def leave_out(names: Iterable[Any], formula: bool) -> str:
+def leave_out(names: Iterable[Any], formula: bool, table: str = "data") -> str:
     """Return the sentence that tells how to fit without some columns, all of which it names.
 
     For a frame, ``names`` are the columns' own labels, so that the line can be pasted.
@@ -28,7 +28,7 @@ def leave_out(names: Iterable[Any], formula: bool) -> str:
     start = f"Leave {'it' if len(names) == 1 else 'them'} out"
     if formula:
         return f"{start}: remove {' + '.join(map(str, names))} from the formula."
-    return f"{start}: data.drop(columns={names!r})."
+    return f"{start}: {table}.drop(columns={names!r})."
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

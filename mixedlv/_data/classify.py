@@ -13,6 +13,7 @@ from .._core.arrays import Array
 from .coding import (
     FEW_VALUES,
     Column,
+    Unusable,
     Variable,
     as_number,
     distinct_cells,
@@ -86,22 +87,30 @@ def few_values(values: Array, most: int) -> Array:
     return np.union1d(found, pd.unique(values[~seen]))
 
 
-def classify(
-    name: str, read: Column, weights: Array | None, origin: Origin, word: Declared
-) -> tuple[Variable, list[str]]:
-    """Decide a column's coding from the rows that count; also return notes for the summary."""
+def _levels(name: str, read: Column, most: int) -> tuple[Array, list[Any]]:
+    """Return the distinct values, as `few_values` does, and what they stand for."""
     if read.labels is None:
-        found = few_values(read.values, MAX_LEVELS if word.scale else RATING_LEVELS).astype(float)
+        found = few_values(read.values, most).astype(float)
         levels = [int(value) if value.is_integer() else value for value in found.tolist()]
     else:
         found = np.unique(read.values[~np.isnan(read.values)])
         levels = [read.labels[int(i)] for i in found]
     if not levels:
-        raise ValueError(f"{name!r} is empty: it has no observed value. Leave it out.")
+        raise Unusable(f"{name!r} is empty: it has no observed value.")
     if len(levels) == 1:
-        raise ValueError(
-            f"{name!r} is constant: it is {levels[0]!r} in every row used. Leave it out."
-        )
+        raise Unusable(f"{name!r} is constant: it is {levels[0]!r} in every row used.")
+    return found, levels
+
+
+def refuse_unvaried(name: str, read: Column) -> None:
+    _levels(name, read, 1)
+
+
+def classify(
+    name: str, read: Column, weights: Array | None, origin: Origin, word: Declared
+) -> tuple[Variable, list[str]]:
+    """Decide a column's coding from the rows that count; also return notes for the summary."""
+    found, levels = _levels(name, read, MAX_LEVELS if word.scale else RATING_LEVELS)
     if len(levels) == 2 and (word.scale or word.binary is not False):
         return Variable(name, tuple(_in_order(name, levels, word.order))), []
     if word.binary:
@@ -113,7 +122,7 @@ def classify(
     scale = word.scale or _default_scale(name, read, levels, origin, word.auto)
     if scale is None:
         if not 1e-100 < np.abs(found).max() < 1e100:
-            raise ValueError(f"{name!r} has values too large or too small to square. Rescale it.")
+            raise Unusable(f"{name!r} has values too large or too small to square. Rescale it.")
         few = len(levels) <= FEW_VALUES or looks_like_rating(levels)
         return Variable(name, None, len(levels) if few else None), []
     if scale == "nominal":
@@ -130,7 +139,7 @@ def classify(
 def _default_scale(
     name: str, read: Column, levels: list[Any], origin: Origin, auto: bool
 ) -> str | None:
-    if read.labels is None or read.labels == [False, True]:
+    if read.labels is None or read.labels in ([False, True], ["False", "True"]):
         return "ordinal" if auto and looks_like_rating(levels) else None
     if len(levels) == 2:
         raise ValueError(
@@ -146,7 +155,7 @@ def _default_scale(
 def _refuse_stray_text(name: str, levels: list[Any], otherwise: str = "") -> None:
     words = [level for level in levels if as_number(level) is None]
     if 0 < len(words) < len(levels) / 2:
-        raise ValueError(
+        raise Unusable(
             f"{name!r} holds numbers but also the text {listing(words)}. Correct that text, or "
             f"replace it with NaN if it marks a gap.{otherwise * (len(levels) <= MANY_LEVELS)}"
         )
@@ -159,15 +168,15 @@ def _refuse_identifier(name: str, read: Column, weights: Array | None, word: Dec
     many = len(counts) > MANY_LEVELS
     if len(counts) > counts.sum() / 2 or (many and (counts == 1).mean() > 0.5):
         size = f"over {MAX_LEVELS}" if len(counts) > MAX_LEVELS else len(counts)
-        raise ValueError(
+        raise Unusable(
             f"{name!r} looks like an identifier or free text: it has {size} different values, "
-            "most of them in a row or two, so it cannot be nominal. Leave it out, or merge its "
-            "values into a few levels."
+            "most of them in a row or two, so it cannot be nominal. Merge its values into a few "
+            "levels, if it is neither."
         )
     if many and word.scale is None and named_as_identifier(name):
-        raise ValueError(
-            f"{name!r} looks like an identifier, by its name and its many values. Leave it out "
-            "or, if those are categories, declare it nominal."
+        raise Unusable(
+            f"{name!r} looks like an identifier, by its name and its many values. If those "
+            "are categories, declare it nominal."
         )
 
 
@@ -175,7 +184,7 @@ def _check_levels(name: str, scale: str, levels: list[Any], origin: Origin) -> N
     if len(levels) > MAX_LEVELS:
         numbers = all(as_number(level) is not None for level in levels)
         other = "use it as a continuous number" if numbers else "leave it out"
-        raise ValueError(
+        raise Unusable(
             f"{name!r} has more than {MAX_LEVELS} levels, which is the limit for {scale} "
             f"variables. Merge levels, or {other}."
         )

@@ -9,13 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from pandas.api import types
+from pandas.io.stata import StataMissingValue
 
 from .._common.messages import counted, listing
 from .._core.arrays import Array
 from .._core.kinds import Binary, Continuous, Kind, Nominal, Ordinal
+from .dtypes import ordinary
 
 FEW_VALUES = 5
 _DATES = (dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64, pd.Period)
+
+
+class Unusable(ValueError):
+    """A fault of one column, which leaving that column out would mend."""
 
 
 class Column(NamedTuple):
@@ -102,15 +108,20 @@ def distinct_cells(series: pd.Series, name: str) -> tuple[Array, list[Any]]:
         return series.cat.codes.to_numpy(), [python_value(cell) for cell in series.cat.categories]
     try:
         codes, cells = pd.factorize(series)
-    except TypeError:
-        raise ValueError(f"{name!r} holds lists or the like. Give one value a cell.") from None
+    except (TypeError, NotImplementedError):
+        if any(isinstance(cell, StataMissingValue) for cell in series):
+            raise Unusable(
+                f"{name!r} holds Stata's missing-value objects. Read the file without "
+                "convert_missing=True, so that they become NaN."
+            ) from None
+        raise Unusable(f"{name!r} holds lists or the like. Give one value a cell.") from None
     return codes, [python_value(cell) for cell in cells]
 
 
 def refuse_dates(series: pd.Series, name: str) -> None:
     first = series.dropna().iloc[:1] if series.dtype.kind in "OmM" else []
     if any(isinstance(cell, _DATES) for cell in first):
-        raise ValueError(
+        raise Unusable(
             f"{name!r} holds dates or times. Turn them into a number, such as days since a "
             "reference date, or leave the column out."
         )
@@ -118,7 +129,7 @@ def refuse_dates(series: pd.Series, name: str) -> None:
 
 def refuse_infinite(values: Array, name: str) -> None:
     if infinite := np.isinf(values).sum():
-        raise ValueError(
+        raise Unusable(
             f"{name!r} is infinite in {counted(infinite, 'row')}. Correct those values or set them "
             "to NaN; if they come from the logarithm of 0, consider np.log1p."
         )
@@ -126,9 +137,10 @@ def refuse_infinite(values: Array, name: str) -> None:
 
 def read_column(series: pd.Series, name: str) -> Column:
     """Read any column as numbers or as ordered categories, without changing it."""
+    series = ordinary(series)
     refuse_dates(series, name)
     if types.is_complex_dtype(series):
-        raise ValueError(f"{name!r} holds complex numbers. Use their real part or modulus.")
+        raise Unusable(f"{name!r} holds complex numbers. Use their real part or modulus.")
     if types.is_numeric_dtype(series):
         plain = isinstance(series.dtype, np.dtype)
         values = series.to_numpy() if plain else series.to_numpy(float, na_value=np.nan)
@@ -187,9 +199,15 @@ def encode(variable: Variable, read: Column) -> Array:
         if read.labels is not None:
             unseen = [read.labels[int(i)] for i in sorted(unseen)]
         fitted = "numbers" if variable.levels is None else f"the levels {listing(variable.levels)}"
+        remedy = "Recode those values, or set them to NaN."
+        if len(variable.levels or ()) == 2 and any(0 < (as_number(x) or 0) < 1 for x in unseen):
+            remedy = (
+                "A probability from impute or predict is no observed level: pass the column with "
+                "its gaps, which need no filling."
+            )
         raise ValueError(
             f"{variable.name!r} has {listing(unseen)}, but the model was fitted to {fitted}. "
-            "Recode those values, or set them to NaN."
+            + remedy
         )
     return coded
 

@@ -14,6 +14,7 @@ from .._common.messages import listing
 from .._core.arrays import Array
 from .._warnings import warn
 from .coding import (
+    Unusable,
     as_number,
     distinct_cells,
     level_key,
@@ -103,7 +104,7 @@ class Covariates:
                 levels[factor.name] = (
                     _one_spelling(factor.name, seen) if value.levels is None else list(value.levels)
                 )
-                _check_level_count(factor.name, levels[factor.name])
+                check_level_count(factor.name, levels[factor.name])
         learned = replace(self, levels=levels)
         info = learned._build(values, np.flatnonzero(used)[:1]).design_info
         if len(info.column_names) > MAX_COLUMNS:
@@ -177,17 +178,17 @@ def _one_spelling(name: str, levels: list[Any]) -> list[Any]:
     return levels
 
 
-def _check_level_count(name: str, levels: list[Any]) -> None:
+def check_level_count(name: str, levels: list[Any]) -> None:
     if len(levels) < 2:
-        raise ValueError(f"The covariate {name!r} is constant in the rows used. Leave it out.")
+        raise Unusable(f"The covariate {name!r} is constant in the rows used.")
     words = [level for level in levels if as_number(level) is None]
     if len(levels) > 10 and 0 < len(words) <= 2 and not name.startswith("C("):
-        raise ValueError(
+        raise Unusable(
             f"The covariate {name!r} holds numbers but also the text {listing(words)}. Replace "
             f"that text with NaN if it marks a gap, or write C({name}) for categories."
         )
     if len(levels) > MAX_COLUMNS:
-        raise ValueError(
+        raise Unusable(
             f"The covariate {name!r} has {len(levels):,} levels; the limit is {MAX_COLUMNS} "
             "columns in all. Merge levels, or leave it out."
         )

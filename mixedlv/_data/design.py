@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from patsy.contrasts import code_contrast_matrix
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._common.fields import OnlyFields
-from .._common.messages import listing
+from .._common.messages import leave_out, listing
 from .._core.arrays import Array
 from .._core.kinds import Kinds
 from .._core.sample import Rows
+from .._warnings import warn
 from .axes import Axis
-from .coding import Column, Variable, encode, read_column, refuse_infinite
+from .coding import Column, Variable, encode, level_key, lookup, read_column, refuse_infinite
 from .covariates import Covariates, lacking
 from .declared import SCALES
-from .table import aligned, as_frame, has_names
+from .dtypes import ordinary
+from .labels import Labels, column_labels
+from .recognition import CODED, Reading, is_recoded, settle
+from .table import aligned, as_frame, column, has_index, has_names
 from .terms import Term, Value
-
-# Set in the ``attrs`` of our own output. Its binaries are 0 and 1 whatever their training levels,
-# which for levels such as 1 and 2 could not be told from the values. Ordinal and nominal variables
-# keep their labels.
-CODED = "mixedlv_coded"
 
 
 def read_indicator(value: Value, name: str) -> Column:
@@ -36,9 +36,12 @@ def read_indicator(value: Value, name: str) -> Column:
         )
     series = value.data
     if value.levels is not None:
-        if strays := set(series.dropna().unique().tolist()) - set(value.levels):
+        levels, cells = list(value.levels), series.dropna().unique().tolist()
+        by_key = {level_key(level): level for level in levels}  # numbers may be held as text
+        own = {cell: cell if cell in levels else by_key.get(level_key(cell)) for cell in cells}
+        if strays := [cell for cell, level in own.items() if level is None]:
             raise ValueError(f"{name!r} has {listing(strays)}, which its levels= do not list.")
-        series = series.astype(object).astype(pd.CategoricalDtype(list(value.levels)))
+        series = series.astype(object).map(own).astype(object).astype(pd.CategoricalDtype(levels))
     read = read_column(series, name)
     if value.categorical and read.labels is None:
         read = read_column(pd.Series(read.values).astype("category"), name)
@@ -57,6 +60,7 @@ class Design(OnlyFields):
     variables: tuple[Variable, ...]
     covariates: Covariates
     formula: str | None = None
+    labels: Labels | None = None
 
     @property
     def names(self) -> list[str]:
@@ -80,52 +84,121 @@ class Design(OnlyFields):
         shown = ["continuous", "binary", *filter(counts.__contains__, SCALES)]
         return [f"{counts[name]} {name}" for name in shown]
 
+    def leave_out(self, names: list[str]) -> str:
+        """Return the line that leaves out some indicators or covariates."""
+        if self.formula is not None:
+            return leave_out(names, True)
+        return leave_out(map((self.labels or Labels({})).own, names), False)
+
+    def output_labels(self, data: Any = None, covariates: Any = None) -> Labels:
+        """Return the labels for row-wise output: those of ``data``, or else of training."""
+        labels = self.labels or Labels({})
+        if has_names(data):
+            labels = Labels.of(data)
+        elif has_names(covariates):
+            texts = set(map(str, column_labels(covariates)))
+            kept = labels.only(name for name in labels.by_text if name not in texts)
+            labels = kept._replace(by_text=kept.by_text | Labels.of(covariates).by_text)
+        # Q(0) is how a formula has to spell the column 0.
+        bare = [term for term in (*self.terms, *self.covariates.factors) if term.code is None]
+        quoted = {t.name: labels.own(t.columns[0]) for t in bare if t.columns[0] in labels.by_text}
+        return labels._replace(by_text=labels.by_text | quoted)
+
     def frame(self, data: Any, exog: Any = None) -> pd.DataFrame:
         """Return new data, and any separate covariates, as one frame."""
         if isinstance(data, pd.Series):
             data = data.to_frame().T.infer_objects()
         elif isinstance(data, dict) and all(np.ndim(cell) == 0 for cell in data.values()):
             data = pd.DataFrame([data])
-        frame = _named(data, "data", self.terms)
+        frame = self._unpadded(_named(data, "data", self.terms), data)
         if exog is None:
             return frame
         return join_exog(
-            frame, self.covariate_frame(exog, len(frame) == 1), has_names(data) and has_names(exog)
+            frame, self.covariate_frame(exog, len(frame) == 1), has_index(data) and has_index(exog)
         )
 
     def covariate_frame(self, exog: Any, one_row: bool = False) -> pd.DataFrame:
-        return _named(exog, "exog", self.covariates.factors, one_row)
+        return self._unpadded(_named(exog, "exog", self.covariates.factors, one_row), exog)
 
-    def values(self, frame: pd.DataFrame) -> Array:
-        """Return the coded indicators (n, p), in the core's order."""
+    def _unpadded(self, frame: pd.DataFrame, given: Any) -> pd.DataFrame:
+        """Restore the names that output had to pad, as ("np.log(x)", ""), to fit a MultiIndex."""
+        labels = column_labels(given)
+        if not isinstance(labels, pd.MultiIndex):
+            return frame
+        ours, padding = (*self.names, *self.covariates.columns), [""] * (labels.nlevels - 1)
+        return frame.rename(columns={str((name, *padding)): name for name in ours})
+
+    def values(self, frame: pd.DataFrame, scored: bool = False) -> Array:
+        """Return the coded indicators (n, p), in the core's order.
+
+        ``scored`` says that the model's output has ordinal variables as 0, 1, ... too.
+        """
         values = np.empty((len(frame), len(self.terms)))
+        readings, places, layout = [], [], set()
         for term, variable, j in zip(self.terms, self.variables, self.axis.positions, strict=True):
-            ours = frame.attrs.get(CODED) and term.name in frame
-            if ours and variable.scale:
-                read = read_column(frame[term.name], term.name)
-            elif ours and frame[term.name].dtype.kind in "if":
-                read = read_column(frame[term.name], term.name)
-                variable = Variable(term.name, variable.levels and (0, 1))
+            value, done = self._indicator(term, frame)
+            read = read_indicator(value, term.name)
+            if term.code is not None:
+                layout.add(done)
+            if is_recoded(variable, scored) and (done or term.code is None):
+                readings.append((variable, Reading.of(variable, read, value.data.dtype)))
+                places.append(j)
             else:
-                read = read_indicator(term.evaluate(frame), term.name)
-            values[:, j] = encode(variable, read)
-            refuse_infinite(values[:, j], term.name)
+                values[:, j] = encode(variable, read)
+                refuse_infinite(values[:, j], term.name)
+        if self._has_design_columns(frame):
+            layout.add(True)
+        marked = bool(frame.attrs.get(CODED))
+        for j, codes in zip(places, settle(readings, layout, marked), strict=True):
+            values[:, j] = codes
         return values
+
+    def _indicator(self, term: Term, frame: pd.DataFrame) -> tuple[Value, bool]:
+        """Return a term's value, and whether the frame had it ready, under the term's text."""
+        if term.name in term.columns or term.name not in frame.columns:
+            return term.evaluate(frame), False
+        ready = Value(ordinary(column(frame, term.name)))
+        # In output, a column that is also this term's input is a variable in its own right.
+        in_output = {*self.names, *self.covariates.columns}.issuperset(term.columns)
+        if in_output or not term.computable(frame):
+            return ready, True
+        computed = term.evaluate(frame)
+        variable = self.variables[self.names.index(term.name)]
+        codes = encode(variable, read_indicator(computed, term.name))
+        read = read_column(ready.data, term.name)
+        for coding in (variable, Variable(term.name, variable.levels and (0, 1))):
+            if (np.isnan(codes) | np.isclose(codes, lookup(coding, read)[0])).all():
+                return ready, True  # the same, but for any gaps that it fills
+        warn(
+            f"The column {term.name!r} differs from what {listing(term.columns)} gives, and is "
+            "ignored. Drop the one that you do not mean.",
+            ValueWarning,
+        )
+        return computed, False
+
+    def _has_design_columns(self, frame: pd.DataFrame) -> bool:
+        """Tell whether the covariates come as `simulate` gives them, and not as in training."""
+        factors, names = self.covariates.factors, set(self.names)
+        return all(name in frame.columns for name in self.covariates.columns[1:]) and not all(
+            factor.computable(frame) and names.isdisjoint(factor.columns) for factor in factors
+        )
 
     def exog(self, frame: pd.DataFrame) -> tuple[Array, Array]:
         """Return the design matrix of the rows that have every covariate, and flags for those."""
-        columns = list(self.covariates.columns[1:])
-        if frame.attrs.get(CODED) and set(columns) <= set(frame.columns):
-            exog = np.column_stack([np.ones(len(frame)), frame[columns].to_numpy(float)])
-            usable = np.asarray(np.isfinite(exog).all(axis=1))
+        if self._has_design_columns(frame):
+            exog = np.ones((len(frame), len(self.covariates.columns)))
+            for j, name in enumerate(self.covariates.columns[1:], 1):
+                exog[:, j] = encode(Variable(name), read_column(column(frame, name), name))
+                refuse_infinite(exog[:, j], name)
+            usable = np.asarray(~np.isnan(exog).any(axis=1))
             return exog[usable], usable
         factors = self.covariates.read(frame)
         usable = ~lacking(factors, len(frame))
         return self.covariates.matrix(factors, usable), usable
 
-    def rows(self, frame: pd.DataFrame) -> tuple[Rows, Array]:
+    def rows(self, frame: pd.DataFrame, scored: bool = False) -> tuple[Rows, Array]:
         """Return the coded rows that have every covariate, and flags for those."""
-        values, (exog, usable) = self.values(frame), self.exog(frame)
+        values, (exog, usable) = self.values(frame, scored), self.exog(frame)
         return Rows(values[usable], exog, np.ones(len(exog))), usable
 
 

@@ -9,16 +9,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._common.messages import listing
 from .._core.arrays import Array, distinct_rows, members
 from .._core.sample import Moments, Rows, Sample, moments_of
-from .classify import MAX_LEVELS, Origin, classify
-from .coding import Column, Variable, encode
+from .._warnings import warn
+from .classify import MAX_LEVELS, Origin, classify, refuse_unvaried
+from .coding import Column, Unusable, Variable, encode
 from .covariates import Covariates
 from .dataset import Counts, Dataset
 from .declared import Declared
 from .design import Design, read_indicator
+from .dtypes import ordinary
+from .labels import Labels
+from .recognition import filled_notes
+from .sentinels import Ends, as_numbers, code_notes, readable, watched
 from .table import as_frame
 from .terms import Term
 from .training import (
@@ -28,8 +34,10 @@ from .training import (
     gather,
     parse_terms,
     read_weights,
+    remove_terms,
     sort_rows,
 )
+from .unusable import Faults
 
 _Reduction = tuple[dict[bytes, Moments], Counts]
 _FAN_IN = 8
@@ -60,12 +68,22 @@ def from_dask(
     needed = {options.freq_weights, *(name for term in terms for name in term.columns)}
     partitions = data[[label for label in data.columns if str(label) in needed]].to_delayed()
 
-    seen = _map_reduce(_examples, _merge_examples, partitions, terms, options)
-    decided = [_classify(*each, meta) for each in zip(terms, seen, words, strict=True)]
+    try:
+        seen = _map_reduce(_examples, _merge_examples, partitions, terms, options)
+        decided = [_classify(*each) for each in zip(terms, seen, words, strict=True)]
+    except Unusable as error:
+        if faults := _survey(partitions, terms, words, options):
+            faults.refuse(names, remove_terms)
+        raise ValueError(str(error)) from None
     variables = [variable for variable, _ in decided]
-    notes = tuple(note for _, remarks in decided for note in remarks)
     check_labels(variables)
-    design = Design(tuple(terms), tuple(variables), Covariates(), formula)
+    ends = {name: own for examples in seen for name, own in examples.ends.items()}
+    notes = (
+        *(note for _, remarks in decided for note in remarks),
+        *code_notes(ends, watched(terms, words)),
+    )
+    labels = Labels.of(data).only(name for term in terms for name in term.columns)
+    design = Design(tuple(terms), tuple(variables), Covariates(), formula, labels)
     moments, counts = _map_reduce(_moments, _merge_moments, partitions, design, options)
     rows = Rows.join([moments[key].stand_ins(np.frombuffer(key, bool)) for key in sorted(moments)])
     return Dataset(design, counts, "dask", Sample.without_covariates(rows), notes=notes)
@@ -114,10 +132,20 @@ def _read(part: Any, terms: Any, options: Options) -> _Partition:
 
 
 class _Examples(NamedTuple):
-    """Inputs that give a term's distinct values, indexed by those, and how often each occurs."""
+    """Inputs that give a term's distinct values, indexed by those, and how often each occurs.
+
+    Attributes
+    ----------
+    ends : dict
+        The extremes of each input.
+    orders : dict
+        For each Categorical input, the lists of categories that the partitions have.
+    """
 
     inputs: pd.DataFrame
     counts: pd.Series
+    ends: dict[str, Ends]
+    orders: dict[str, list[pd.CategoricalDtype]]
 
 
 def _examples(part: Any, terms: list[Term], options: Options) -> list[_Examples]:
@@ -132,7 +160,17 @@ def _examples(part: Any, terms: list[Term], options: Options) -> list[_Examples]
         np.add.at(counts, codes, weights[: len(codes)])
         keys = [str(labels[int(v)] if labels else v) for v in distinct[:_ENOUGH]]
         inputs = frame.iloc[rows[: len(keys)]][list(term.columns)]
-        found.append(_Examples(inputs.set_axis(keys), pd.Series(counts[: len(keys)], keys)))
+        inputs = pd.DataFrame({name: ordinary(inputs[name]).array for name in term.columns})
+        ends, orders = {}, {}
+        for name in term.columns:
+            numbers = as_numbers(
+                readable(frame[name], name) if term.code else Column(values, labels)
+            )
+            ends[name] = Ends.of(numbers[positions] if term.code else numbers, weights)
+            dtype = inputs[name].dtype
+            orders[name] = [dtype] if isinstance(dtype, pd.CategoricalDtype) else []
+        tally = pd.Series(counts[: len(keys)], keys)
+        found.append(_Examples(inputs.set_axis(keys), tally, ends, orders))
     return found
 
 
@@ -143,24 +181,93 @@ def _merge_examples(parts: list[list[_Examples]]) -> list[_Examples]:
         inputs = pd.concat([piece.inputs for piece in filled])
         inputs = inputs[~inputs.index.duplicated()].iloc[:_MOST_KEPT]
         counts = pd.concat([piece.counts for piece in filled]).groupby(level=0).sum()
-        merged.append(_Examples(inputs, counts.reindex(inputs.index)))
+        ends = {name: Ends.merge(piece.ends[name] for piece in pieces) for name in inputs}
+        orders = {}
+        for name in inputs:  # by their lists, since unordered dtypes are equal in any order
+            dtypes = (dtype for piece in pieces for dtype in piece.orders[name])
+            orders[name] = list({tuple(dtype.categories): dtype for dtype in dtypes}.values())
+        merged.append(_Examples(inputs, counts.reindex(inputs.index), ends, orders))
     return merged
 
 
-def _classify(
-    term: Term, seen: _Examples, word: Declared, meta: pd.DataFrame
-) -> tuple[Variable, list[str]]:
-    value = term.evaluate(seen.inputs)
-    read = read_indicator(value, term.name)
-    origin = Origin.of(value, term.name)
-    variable, notes = classify(term.name, read, seen.counts.to_numpy(), origin, word)
-    ordered = term.code is None and getattr(meta[term.columns[0]].dtype, "ordered", False)
-    if ordered and variable.scale == "nominal" and word.scale is None:
+def _one_order(name: str, dtypes: list[Any], declared: bool) -> pd.CategoricalDtype:
+    """Return the categories of a column whose partitions have their own."""
+    lists = [list(dtype.categories) for dtype in dtypes]
+    longest, ordered = max(lists, key=len), dtypes[0].ordered
+    if all(own == list(filter(set(own).__contains__, longest)) for own in lists):
+        return pd.CategoricalDtype(longest, ordered)
+    if ordered and not declared:
         raise ValueError(
-            f"{term.name!r} is an ordered Categorical, but its partitions have different "
+            f"{name!r} is an ordered Categorical, but its partitions have different "
             "categories. Give its levels with ordinal=, or set them with .cat.set_categories()."
         )
+
+    def in_order(cells: list[Any]) -> list[Any]:
+        return sorted(cells, key=lambda cell: (isinstance(cell, str), cell))
+
+    met = list(dict.fromkeys(cell for own in lists for cell in own))
+    doubtful = any(own != in_order(own) for own in lists) or (
+        len(met) == 2 and met != in_order(met)
+    )
+    if doubtful and not declared:
+        warn(
+            f"The partitions of {name!r} do not show one order of its categories, so they are "
+            f"sorted: {listing(in_order(met))}. To choose, use .cat.set_categories().",
+            ValueWarning,
+        )
+    return pd.CategoricalDtype(in_order(met))
+
+
+def _classify(term: Term, seen: _Examples, word: Declared) -> tuple[Variable, list[str]]:
+    inputs = seen.inputs.copy()
+    for name, dtypes in seen.orders.items():
+        if len(dtypes) > 1:
+            if ".cat." in (term.code or ""):
+                raise ValueError(
+                    f"{term.name!r} uses the categories of {name!r}, which differ between the "
+                    "partitions. Set them with .cat.set_categories() or .cat.as_known()."
+                )
+            dtype = _one_order(name, dtypes, word.order is not None or word.scale is not None)
+            inputs[name] = inputs[name].astype(object).astype(dtype)
+    value = term.evaluate(inputs)
+    read = read_indicator(value, term.name)
+    read, counts = read._replace(values=read.values.astype(float)), seen.counts.to_numpy()
+    variable, notes = classify(term.name, read, counts, Origin.of(value, term.name), word)
+    if variable.levels is None and word.binary is None:
+        notes += filled_notes(term.name, read.values)
     return variable, notes
+
+
+def _alone(part: Any, terms: list[Term], options: Options) -> tuple[Faults, dict[str, _Examples]]:
+    faults, found = Faults(), {}
+    for term in terms:
+        with faults.of(term.name):
+            found[term.name] = _examples(part, [term], options._replace(missing="fiml"))[0]
+    return faults, found
+
+
+def _merge_alone(parts: list[Any]) -> tuple[Faults, dict[str, _Examples]]:
+    faults = Faults(fault for own, _ in parts for fault in own.items())
+    names = [name for name in parts[0][1] if all(name in found for _, found in parts)]
+    merged = _merge_examples([[found[name] for name in names] for _, found in parts])
+    return faults, dict(zip(names, merged, strict=True))
+
+
+def _survey(partitions: list, terms: list[Term], words: list[Declared], options: Options) -> Faults:
+    """Judge each column alone, and then the others in the rows that would be used without those."""
+    faults, found = _map_reduce(_alone, _merge_alone, partitions, terms, options)
+    for term in (term for term in terms if term.name in found):
+        with faults.of(term.name):
+            read = read_indicator(term.evaluate(found[term.name].inputs), term.name)
+            refuse_unvaried(term.name, read._replace(values=read.values.astype(float)))
+    others = [term for term in terms if term.name in found and term.name not in faults]
+    if not others:
+        return faults
+    seen = _map_reduce(_examples, _merge_examples, partitions, others, options)
+    for term, examples in zip(others, seen, strict=True):
+        with faults.of(term.name):
+            _classify(term, examples, words[terms.index(term)])
+    return faults
 
 
 def _moments(part: Any, design: Design, options: Options) -> _Reduction:

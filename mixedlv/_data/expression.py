@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy.builtins
+from pandas.api import types
 
 from .declared import SCALES
 from .table import column
 
 SUPPLIED = {"np": np, **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}}
+_GROWING = (ast.Mult, ast.Pow, ast.LShift)
+_COUNTING = (ast.Add, ast.Sub, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
 
 
 class Binder(ast.NodeTransformer):
@@ -148,17 +151,58 @@ def text_uses(code: str, scope: Mapping[str, Any]) -> dict[str, set[str]]:
     return uses
 
 
+def numbers_in(code: str, scope: Mapping[str, Any]) -> list[float]:
+    """Return the numbers that code spells out or borrows, each with either sign."""
+    found: list[float] = []
+    for node in ast.walk(ast.parse(code)):
+        item = scope.get(node.id) if isinstance(node, ast.Name) else getattr(node, "value", None)
+        for value in item if isinstance(item, list | tuple | set | dict) else [item]:
+            if isinstance(value, int | float | np.integer | np.floating) and -1e300 < value < 1e300:
+                found += [float(value), -float(value)]
+    return found
+
+
+def can_overflow(code: str) -> bool:
+    """Tell whether code may multiply integers, or call something that might."""
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.BinOp) and isinstance(node.op, _GROWING):
+            return True
+        if isinstance(node, ast.Call) and getattr(node.func, "id", None) not in SUPPLIED:
+            ufunc = _ufunc(node)
+            if ufunc is None or any(loop[-1] == "q" for loop in ufunc.types):  # gives integers
+                return True
+    return False
+
+
+def _ufunc(call: ast.Call) -> np.ufunc | None:
+    module, _, name = ast.unparse(call.func).partition(".")
+    found = getattr(np, name, None) if module == "np" else None
+    return found if isinstance(found, np.ufunc) else None
+
+
 def as_count(value: Any) -> Any:
-    return value.astype(np.int64) if getattr(value, "dtype", None) == np.bool_ else value
+    dtype = getattr(value, "dtype", None)
+    return value.astype(np.int64) if dtype is not None and types.is_bool_dtype(dtype) else value
 
 
 def compile_counting(code: str) -> CodeType:
-    """Compile code so that True + True is 2, as in Python, and not NumPy's logical or.
+    """Compile code so that booleans are 0 and 1 in arithmetic, as in Python.
 
-    The result needs `as_count` under the name ``_count``.
+    In NumPy and pandas, True + True is True, -True is False and np.exp(True) has three digits. The
+    result needs `as_count` under the name ``_count``.
     """
+
+    def counting(node: ast.expr) -> ast.expr:
+        return ast.Call(ast.Name("_count", ast.Load()), [node], [])
+
     tree = ast.parse(code, mode="eval")
     for node in list(ast.walk(tree)):
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
-            node.left = ast.Call(ast.Name("_count", ast.Load()), [node.left], [])
+        if isinstance(node, ast.BinOp) and isinstance(node.op, _COUNTING):
+            node.left, node.right = counting(node.left), counting(node.right)
+        elif isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
+            node.operand = counting(node.operand)
+        elif isinstance(node, ast.Call) and (ufunc := _ufunc(node)):
+            logical = any(loop[0] == "?" for loop in ufunc.types)
+            if ufunc in (np.add, np.subtract) or not logical:
+                node.args = [a if isinstance(a, ast.Starred) else counting(a) for a in node.args]
     return compile(ast.fix_missing_locations(tree), "<formula>", "eval")

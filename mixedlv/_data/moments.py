@@ -13,6 +13,7 @@ from .covariates import Covariates
 from .dataset import Counts, Dataset
 from .declared import binary_flags
 from .design import Design
+from .labels import Labels
 from .terms import Term
 from .training import check_names
 
@@ -26,6 +27,7 @@ def from_moments(mean: Any, cov: Any, nobs: Any, binary: Any, ddof: Any) -> Data
         raise ValueError(f"ddof must be 0 or 1 (cov was divided by nobs - ddof), not {ddof!r}.")
     if binary is None:
         raise ValueError("Moments do not show which variables are binary: list them, or pass [].")
+    labels = Labels.of(mean if isinstance(mean, pd.Series | dict) else cov)
     names, mean, cov = _aligned(mean, cov)
     flags = np.array(binary_flags(binary, names), bool)
     cov = cov * (nobs - ddof) / nobs
@@ -42,7 +44,9 @@ def from_moments(mean: Any, cov: Any, nobs: Any, binary: Any, ddof: Any) -> Data
     variables = [
         Variable(n, (0, 1) if flag else None) for n, flag in zip(names, flags, strict=True)
     ]
-    design = Design(tuple(map(Term.of_column, names)), tuple(variables), Covariates())
+    design = Design(
+        tuple(map(Term.of_column, names)), tuple(variables), Covariates(), labels=labels
+    )
     to_core = design.axis.to_core
     moments = Moments(nobs, to_core(mean), to_core(to_core(cov), 0) * nobs)
     sample = Sample.without_covariates(moments.stand_ins(np.ones(len(names), bool)))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._common.messages import suggestion
+from .dtypes import from_polars, polars_class
 
 
 def is_dask(data: Any) -> bool:
@@ -16,8 +17,15 @@ def is_dask(data: Any) -> bool:
 
 def has_names(data: Any) -> bool:
     """Tell labelled data from a bare array."""
+    if polars_class(data):  # asking a lazy frame for its columns would run its query
+        return True
     fields = getattr(getattr(data, "dtype", None), "names", None)
     return isinstance(data, pd.Series | Mapping) or hasattr(data, "columns") or bool(fields)
+
+
+def has_index(data: Any) -> bool:
+    """Tell whether rows are to be matched by label."""
+    return has_names(data) and not polars_class(data)
 
 
 def as_frame(data: Any, what: str, prefix: str = "y") -> pd.DataFrame:
@@ -35,6 +43,9 @@ def as_frame(data: Any, what: str, prefix: str = "y") -> pd.DataFrame:
             f"{what} must be a DataFrame or an array, not {type(data).__name__}. Read a file with "
             "pandas first, and give a formula to from_formula."
         )
+    if polars_class(data) == "LazyFrame":
+        raise ValueError(f"{what} is a polars LazyFrame, which has no rows yet. Call .collect().")
+    data = from_polars(data)
     if hasattr(data, "to_pandas") and not isinstance(data, pd.DataFrame):
         data = data.to_pandas()
     if has_names(data):
@@ -65,6 +76,8 @@ def per_row(given: Any, frame: pd.DataFrame | None, index: pd.Index, what: str) 
         if frame is None:
             raise ValueError(f"The data frame is no longer at hand: pass {what} as a Series.")
         given = column(frame, given)
+    if polars_class(given) == "Series":  # which has no index to match by
+        given = from_polars(given).array
     if np.ndim(given) != 1:
         raise ValueError(f"{what} must be a column's name or have one value for each row.")
     if isinstance(given, pd.Series):

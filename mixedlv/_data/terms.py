@@ -14,14 +14,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._common.messages import counted, listing, suggestion
 from .._core.arrays import Array
 from .._warnings import warn
-from .coding import as_number, distinct_cells
-from .expression import SUPPLIED, Binder, as_count, compile_counting, is_elementwise, text_uses
+from .arithmetic import Inputs, calculate
+from .coding import as_number, distinct_cells, level_key
+from .dtypes import for_arithmetic, ordinary
+from .expression import (
+    SUPPLIED,
+    Binder,
+    as_count,
+    can_overflow,
+    compile_counting,
+    is_elementwise,
+    numbers_in,
+    text_uses,
+)
 from .table import column
 
 _MAX_EXPANDED = 50_000_000
@@ -107,9 +117,9 @@ class Term:
     def evaluate(self, frame: pd.DataFrame) -> Value:
         """Evaluate on any rows. A column under the term's own text is taken as already done."""
         if self.name in frame.columns and not set(self.columns) <= set(frame.columns):
-            return Value(column(frame, self.name))
+            return Value(ordinary(column(frame, self.name)))
         if self.code is None:
-            return Value(column(frame, self.columns[0]))
+            return Value(ordinary(column(frame, self.columns[0])))
         if not self.row_wise:
             raise ValueError(
                 f"The value of {self.name!r} in one row depends on the other rows, so it cannot "
@@ -122,6 +132,11 @@ class Term:
                     f"saved. Define {name!r} before you call load()."
                 )
         return self._run(frame, list(self.states), None)
+
+    def computable(self, frame: pd.DataFrame) -> bool:
+        """Tell whether the term can be worked out from its inputs in other rows."""
+        lost = any(isinstance(item, Unavailable) for item in self.scope.values())
+        return self.row_wise and not lost and all(name in frame.columns for name in self.columns)
 
     def __reduce__(self) -> tuple[Any, ...]:
         modules = {k: v.__name__ for k, v in self.scope.items() if isinstance(v, ModuleType)}
@@ -144,22 +159,34 @@ class Term:
 
     def _run(self, frame: pd.DataFrame, states: list[dict], weights: Array | None) -> Value:
         """Evaluate the code. Given ``weights``, stateful transforms learn and fill ``states``."""
-        uses = text_uses(self.code or "", self.scope)
+        code = self.code or ""
+        uses, constants = text_uses(code, self.scope), numbers_in(code, self.scope)
         inputs = [
-            _prepare(column(frame, name), self.name, uses.get(f"_column{i}"))
+            _prepare(ordinary(column(frame, name)), self.name, uses.get(f"_column{i}"))
             for i, name in enumerate(self.columns)
         ]
         present = np.logical_and.reduce([~series.array.isna() for series in inputs])
         if not present.any():
             return Value(pd.Series(np.nan, index=range(len(frame))))
-        names = {f"_column{i}": _native(series.array[present]) for i, series in enumerate(inputs)}
-        memory = _Memory(states, None if weights is None else weights[present])
-        for name, item in (SUPPLIED | self.scope).items():
-            stateful = getattr(item, "__patsy_stateful_transform__", None)
-            names[name] = item if stateful is None else memory.wrap(stateful)
+        cells = {
+            f"_column{i}": for_arithmetic(series.array[present], constants)
+            for i, series in enumerate(inputs)
+        }
+
+        def run(given: Inputs) -> Any:
+            if weights is not None:
+                states.clear()
+            memory = _Memory(states, None if weights is None else weights[present])
+            # Copies, since a function may change its argument and may be run again.
+            names: dict[str, Any] = {name: series.copy() for name, series in given.items()}
+            for name, item in (SUPPLIED | self.scope).items():
+                stateful = getattr(item, "__patsy_stateful_transform__", None)
+                names[name] = item if stateful is None else memory.wrap(stateful)
+            return eval(compile_counting(code), names | {"_count": as_count})
+
         try:
             with np.errstate(all="ignore"):
-                result = eval(compile_counting(self.code or ""), names | {"_count": as_count})
+                result = calculate(run, cells, can_overflow(code))
         except Exception as error:
             raise ValueError(f"Cannot evaluate {self.name!r}: {error}") from error
         if type(result).__name__ == "_CategoricalBox":
@@ -222,6 +249,9 @@ def _prepare(series: pd.Series, term: str, quoted: set[str] | None) -> pd.Series
     special = isinstance(series.dtype, pd.CategoricalDtype) or bool in map(type, cells)
     if None not in numbers and quoted is None and not special:
         return pd.Series(np.array([*numbers, np.nan])[codes])
+    if quoted is None and words and set(words) <= {"True", "False"} and len(words) == len(cells):
+        truths = pd.array([level_key(word) == 1 for word in words], "boolean")
+        return pd.Series(truths.take(codes, allow_fill=True))  # Dask turns objects into such text
     quoted = quoted or set()
     near = {word.casefold() for word in quoted}
     if misses := [w for w in words if w.strip().casefold() in near and not {w, w.strip()} & quoted]:
@@ -234,21 +264,6 @@ def _prepare(series: pd.Series, term: str, quoted: set[str] | None) -> pd.Series
     if padded := {w: w.strip() for w in words if w.strip() not in ("", w) and w not in quoted}:
         return series.astype(object).map(lambda cell: padded.get(cell, cell))
     return series
-
-
-def _native(cells: Any) -> pd.Series:
-    """Return cells without gaps as a Series whose NumPy dtype is wide enough for arithmetic."""
-    series = pd.Series(cells)
-    if series.dtype == np.float64:
-        return series
-    series = series.infer_objects()
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        return series
-    if types.is_bool_dtype(series):
-        return series.astype(bool)
-    if types.is_integer_dtype(series):
-        return series.astype(np.int64)
-    return series.astype(float) if types.is_float_dtype(series) else series
 
 
 class _Memory:

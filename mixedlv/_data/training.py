@@ -1,25 +1,30 @@
 """Building a `Dataset` from a table in memory: which rows count, and how columns are coded."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._common.messages import counted, listing
+from .._common.messages import counted, leave_out, listing
 from .._core.arrays import Array, chunks
 from .._core.sample import Rows, reduce_rows
 from .classify import Origin, classify
-from .coding import Column, Variable, encode, lookup, read_column, refuse_infinite
+from .coding import Column, Unusable, Variable, encode, lookup, read_column, refuse_infinite
 from .covariates import Covariates, lacking, strangers, tidy
 from .dataset import Counts, Dataset
 from .declared import Declared, declarations
 from .design import Design, join_exog, read_indicator
+from .dtypes import from_polars, polars_class
 from .formula import split_formula, unwrap
-from .table import as_frame, has_names, per_row
+from .labels import Labels
+from .recognition import filled_notes
+from .sentinels import code_notes, readable, suspect_ends, watched
+from .table import as_frame, column, has_index, has_names, per_row
 from .terms import Term, Value
+from .unusable import check_covariate, survey
 
 
 class Options(NamedTuple):
@@ -43,16 +48,36 @@ def from_tables(endog: Any, exog: Any, options: Options) -> Dataset:
         extra = as_frame(
             exog, "exog", "exog" if frame.columns.str.fullmatch(r"x\d+").any() else "x"
         )
-        frame = join_exog(frame, extra, has_names(endog) and has_names(exog))
+        frame = join_exog(frame, extra, has_index(endog) and has_index(exog))
         factors = [Term.of_column(name) for name in extra.columns]
         constants = [term for term in factors if _is_intercept(frame, term)]
         factors = [term for term in factors if term not in constants[:1]]
     covariates = Covariates(tuple(factors), tuple((term.name,) for term in factors))
-    return _build(frame, terms, {}, covariates, options)
+    labels = Labels.of(*(t.to_frame() if isinstance(t, pd.Series) else t for t in (endog, exog)))
+
+    def remedy(names: list[str]) -> str:
+        own = [term.name for term in terms]
+        first = _drop_line("data", endog, own, names, labels)
+        second = _drop_line("exog", exog, list(frame.columns[len(own) :]), names, labels)
+        return f"{first} {second}".strip()
+
+    dataset = _build(frame, terms, {}, covariates, options, remedy)
+    return replace(dataset, design=replace(dataset.design, labels=labels))
+
+
+def _drop_line(what: str, table: Any, columns: list[str], names: list[str], labels: Labels) -> str:
+    """Return the line that takes those of ``names`` that are among its columns out of a table."""
+    names = [name for name in names if name in columns]
+    line = leave_out(map(labels.own, names), False, what)
+    if not has_names(table):
+        line = f"{line.partition(':')[0]}: np.delete({what}, {[*map(columns.index, names)]}, 1)."
+    elif polars_class(table):
+        line = line.replace("columns=", "", 1)
+    return line if names else ""
 
 
 def _is_intercept(frame: pd.DataFrame, term: Term) -> bool:
-    values, labels = read_column(term.evaluate(frame).data, term.name)
+    values, labels = readable(term.evaluate(frame).data, term.name)
     return labels is None and len(values) > 0 and values[0] != 0 and (values == values[0]).all()
 
 
@@ -75,12 +100,17 @@ def from_formula(
     frame = as_frame(data, "data")
     terms, in_formula, covariates = parse_terms(formula, frame, namespace)
     if subset is not None:
-        chosen, weights = _subset(frame, subset), options.freq_weights
+        chosen, weights = _subset(frame, from_polars(subset)), options.freq_weights
         if np.shape(weights) == (len(frame),):
             weights = per_row(weights, frame, frame.index, "freq_weights").iloc[chosen]
         frame, options = frame.iloc[chosen], options._replace(freq_weights=weights)
-    dataset = _build(frame, terms, in_formula, covariates, options)
-    return replace(dataset, design=replace(dataset.design, formula=formula))
+    dataset = _build(frame, terms, in_formula, covariates, options, remove_terms)
+    labels = Labels.of(data).only(n for t in (*terms, *covariates.factors) for n in t.columns)
+    return replace(dataset, design=replace(dataset.design, formula=formula, labels=labels))
+
+
+def remove_terms(names: list[str]) -> str:
+    return leave_out(names, True)
 
 
 def _subset(frame: pd.DataFrame, subset: Any) -> Array:
@@ -179,42 +209,65 @@ def _build(
     in_formula: Mapping[str, Declared],
     rhs: Covariates,
     options: Options,
+    remedy: Callable[[list[str]], str],
 ) -> Dataset:
+    """Read the table. If a column is unusable, find all that are, and end with their ``remedy``."""
     names = [term.name for term in terms]
     check_names(names)
     if len(frame) == 0:
         raise ValueError(f"The data have no rows, so {listing(names)} are empty.")
     words, weights = options.declared(names, in_formula), read_weights(options.freq_weights, frame)
+    try:
+        return _read(frame, terms, words, rhs, weights, options.missing)
+    except Unusable as error:
+        said, drop = dict(zip(names, words, strict=True)), options.missing == "drop"
+        if faults := survey(frame, said, terms, rhs.factors, weights, drop):
+            faults.refuse(names + [factor.name for factor in rhs.factors], remedy)
+        raise ValueError(str(error)) from None
+
+
+def _read(
+    frame: pd.DataFrame,
+    terms: list[Term],
+    words: list[Declared],
+    rhs: Covariates,
+    weights: Array | None,
+    missing: str,
+) -> Dataset:
+    names = [term.name for term in terms]
     terms, columns, origins = _train_indicators(terms, frame, weights)
     factors, covariates = _train_covariates(rhs.factors, frame, weights)
-    values, gaps = gather(columns, names, options.missing)
+    values, gaps = gather(columns, names, missing)
     labels = [read.labels for read in columns]
     del columns
     holes = {
         t.name: lacking([v], len(frame)).sum() for t, v in zip(factors, covariates, strict=True)
     }
-    if options.missing == "raise" and any(holes.values()):
+    if missing == "raise" and any(holes.values()):
         _refuse_gaps({name: count for name, count in holes.items() if count})
     no_covariate = lacking(covariates, len(frame))
-    kept, used, counts = sort_rows(gaps, len(names), no_covariate, weights, options.missing)
+    kept, used, counts = sort_rows(gaps, len(names), no_covariate, weights, missing)
     if (strays := strangers(covariates, used) & kept).any():  # as good as lacking the covariate
-        kept, used, counts = sort_rows(
-            gaps, len(names), no_covariate | strays, weights, options.missing
-        )
+        kept, used, counts = sort_rows(gaps, len(names), no_covariate | strays, weights, missing)
     if used.sum() < 3 and counts.complete + counts.incomplete < 3:
         holes |= dict(zip(names, np.isnan(values).sum(axis=0), strict=True))
         _refuse_no_rows(holes, len(frame), counts)
 
-    variables, notes = [], []
+    variables, notes, ends = [], [], {}
     counted_rows = slice(None) if used.all() else used
     used_weights = None if weights is None else weights[counted_rows]
-    for name, cells, label, origin, word in zip(
-        names, values.T, labels, origins, words, strict=True
+    for term, cells, label, origin, word in zip(
+        terms, values.T, labels, origins, words, strict=True
     ):
         read = Column(cells[counted_rows], label)
-        variable, remarks = classify(name, read, used_weights, origin, word)
+        variable, remarks = classify(term.name, read, used_weights, origin, word)
         variables.append(variable)
         notes += remarks
+        if variable.levels is None and word.binary is None:
+            notes += filled_notes(term.name, read.values)
+        if term.code is None:
+            binary = variable.kind.n_levels == 2
+            ends[term.columns[0]] = None if binary else suspect_ends(read, used_weights)
     check_labels(variables)
     if weights is not None:  # a row of weight 0 may have a level that the model does not
         idle = np.flatnonzero(kept & ~used)
@@ -222,7 +275,17 @@ def _build(
             kept[idle[lookup(variable, Column(cells[idle], label))[1]]] = False
     for variable, cells, label in zip(variables, values.T, labels, strict=True):
         _code_in_place(variable, Column(cells, label), kept)
+    for factor, value in zip(factors, covariates, strict=True):
+        if not value.categorical:
+            check_covariate(factor.name, value, used)
     rhs = replace(rhs, factors=tuple(factors)).learn(covariates, used)
+    # A level of a categorical covariate gets its own effect, so a code does no harm there.
+    numeric = [t for t in factors if t.name not in rhs.levels or _is_transformed(t)]
+    meant = watched(terms, words, numeric)
+    for name in (name for name in meant if name not in ends):
+        read = readable(column(frame, name), name)
+        ends[name] = suspect_ends(read._replace(values=read.values[counted_rows]), used_weights)
+    notes += code_notes(ends, meant)
     design = Design(tuple(terms), tuple(variables), rhs)
     values = _reorder(values[: kept.sum()], design.axis.sources)
     row_weights = np.broadcast_to(1.0, len(values)) if weights is None else weights[kept]
@@ -230,6 +293,10 @@ def _build(
     index = frame.index if kept.all() else frame.index[kept]
     sample = reduce_rows(rows, design.kinds)
     return Dataset(design, counts, "rows", sample, rows, index, kept, frame, tuple(notes))
+
+
+def _is_transformed(term: Term) -> bool:
+    return term.code is not None and not term.code.startswith(("C(_column0)", "C(_column0,"))
 
 
 def _train_indicators(
@@ -254,14 +321,14 @@ def _train_covariates(
 def _refuse_no_rows(holes: dict[str, Any], n: int, counts: Counts) -> None:
     worst = max(holes, key=holes.__getitem__)
     if holes[worst] == n:
-        raise ValueError(f"{worst!r} is empty: it has no observed value. Leave it out.")
+        raise Unusable(f"{worst!r} is empty: it has no observed value.")
     remedy = "A factor model needs at least 3."
     if counts.dropped_for_gaps or counts.dropped_for_covariates:
         remedy = (
             f"{worst!r} is missing in {counted(holes[worst], 'row')}: leave it out or, if it is an "
             'indicator, use missing="fiml".'
         )
-    raise ValueError(f"Too few rows: {counts.complete + counts.incomplete} can be used. {remedy}")
+    raise Unusable(f"Too few rows: {counts.complete + counts.incomplete} can be used. {remedy}")
 
 
 def _code_in_place(variable: Variable, read: Column, kept: Array) -> None:

@@ -1,5 +1,6 @@
 """Row-wise output, for the training rows or new ones."""
 
+import inspect
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,32 @@ from .._core.parameters import Parameters
 from .._core.sample import Rows
 from .._data.axes import label
 from .._data.coding import decode
-from .._data.design import CODED
+from .._data.labels import relabel
+from .._data.recognition import CODED
 from .._inference.fit import Fit
 from .._inference.problem import Problem
 from .._inference.runtime import blas_threads
 from .._warnings import warn
+
+
+def _is_dasks_trial(data: Any) -> bool:
+    """Tell whether Dask is calling with two made-up rows, to learn the output's columns.
+
+    They have levels such as "foo", which real rows must not have. Should Dask rename its function,
+    it will ask for ``meta`` again; no real partition can be mistaken for the trial.
+    """
+    frame = inspect.currentframe() if isinstance(data, pd.DataFrame) and len(data) == 2 else None
+    while frame is not None:
+        module = frame.f_globals.get("__name__", "")
+        if module.partition(".")[0] in ("dask", "dask_expr"):  # only Dask's innermost call counts
+            return frame.f_code.co_name in ("emulate", "_emulate")
+        frame = frame.f_back
+    return False
+
+
+def _new_rows(problem: Problem, data: Any, exog: Any) -> pd.DataFrame:
+    frame = problem.data.design.frame(data, exog)
+    return frame.iloc[:0] if _is_dasks_trial(data) else frame
 
 
 def for_each_row(
@@ -37,8 +59,8 @@ def for_each_row(
         rows, index = problem.data.need_rows("Row-wise output", True), problem.data.index
         usable = np.ones(len(rows), bool)
     else:
-        frame = problem.data.design.frame(data, exog)
-        (rows, usable), index = problem.data.design.rows(frame), frame.index
+        frame = _new_rows(problem, data, exog)
+        (rows, usable), index = problem.data.design.rows(frame, problem.quantified), frame.index
     if not usable.all():
         warn(
             f"Results are NaN for lack of a covariate in {counted((~usable).sum(), 'row')}.",
@@ -56,7 +78,7 @@ def prediction_table(problem: Problem, params: Parameters, data: Any, exog: Any)
         distribution.predict_from_rest, (problem.kinds.p,), problem, params, data, exog
     )
     table = label(problem.kinds.predictions(means), None, problem.axes.predictions)
-    return _coded(table.set_axis(index))
+    return _for_user(problem, table.set_axis(index), data)
 
 
 def _best_guesses(kinds: Kinds, params: Parameters, rows: Rows) -> Array:
@@ -78,9 +100,11 @@ def _in_own_labels(problem: Problem, values: Array, index: pd.Index | None) -> p
     return table
 
 
-def _coded(table: pd.DataFrame) -> pd.DataFrame:
+def _for_user(
+    problem: Problem, table: pd.DataFrame, data: Any, covariates: Any = None
+) -> pd.DataFrame:
     table.attrs[CODED] = True
-    return table
+    return relabel(table, problem.data.design.output_labels(data, covariates))
 
 
 def score_tables(fit: Fit, turn: Array, data: Any, exog: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -165,7 +189,8 @@ class RowOutput:
     def impute(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
         """Return the coded indicators with their gaps, and only those, filled as by `predict`.
 
-        An ordinal or nominal variable has its own labels, and a gap gets the likeliest of them.
+        A binary variable is 0 or 1 whatever its levels, and a gap gets the probability of 1. An
+        ordinal or nominal variable has its own labels, and a gap gets the likeliest of them.
         Such guesses vary less than real values, so do not analyse them as if observed.
 
         Parameters
@@ -179,8 +204,9 @@ class RowOutput:
             _best_guesses, (len(problem.kinds),), problem, fit.params, data, exog
         )
         if data is not None and np.isnan(values).any():  # a row without a covariate
-            values = np.where(np.isnan(values), design.values(design.frame(data, exog)), values)
-        return _coded(_in_own_labels(problem, values, index))
+            given = design.values(design.frame(data, exog), problem.quantified)
+            values = np.where(np.isnan(values), given, values)
+        return _for_user(problem, _in_own_labels(problem, values, index), data)
 
     def simulate(
         self, nobs: int | None = None, seed: Any = None, *, data: Any = None
@@ -211,7 +237,7 @@ class RowOutput:
         if not problem.quantified:
             table = table.astype(dict.fromkeys(design.named("binary"), int))
         covariates = pd.DataFrame(exog[:, 1:], table.index, list(design.covariates.columns[1:]))
-        return _coded(pd.concat([table, covariates], axis=1))
+        return _for_user(problem, pd.concat([table, covariates], axis=1), None, data)
 
 
 def _covariate_rows(
@@ -222,6 +248,7 @@ def _covariate_rows(
         raise ValueError("The first argument is a number of rows. Pass covariates as data=.")
     if data is not None:
         frame = design.covariate_frame(data)
+        frame = frame.iloc[:0] if _is_dasks_trial(data) else frame
         exog, usable = design.exog(frame)
         if not usable.all():
             raise ValueError(

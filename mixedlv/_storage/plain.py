@@ -83,8 +83,32 @@ def _encode_index(index: pd.Index) -> Any:
         return _tag("category_index", index.codes, index.categories, index.ordered, index.name)
     if isinstance(index, pd.DatetimeIndex):
         return _encode_times(index)
+    if isinstance(index.dtype, pd.ArrowDtype):
+        return _encode_arrow(index)
     values = index.to_numpy() if isinstance(index.dtype, np.dtype) else index.to_numpy(object)
     return _tag("index", values, str(index.dtype), index.name)
+
+
+def _encode_arrow(index: pd.Index) -> Any:
+    """Keep the type in Arrow's own form, since pandas cannot read the names of all of them."""
+    import pyarrow as pa
+
+    schema = pa.schema([("index", index.dtype.pyarrow_dtype)]).serialize().to_pybytes()
+    values = np.fromiter(pa.array(index.array).to_pylist(), object, len(index))
+    return _tag("index", values, str(index.dtype), index.name, schema)
+
+
+def _index(values: Any, dtype: str, name: Any, schema: bytes | None = None) -> pd.Index:
+    """Rebuild an index; if its dtype is not to be had here, with the same labels in another."""
+    try:
+        if schema is None:
+            return pd.Index(values, dtype, name=name, tupleize_cols=False)
+        import pyarrow as pa
+
+        kind = pa.ipc.read_schema(pa.py_buffer(schema)).field(0).type
+        return pd.Index(pd.arrays.ArrowExtensionArray(pa.array(list(values), kind)), name=name)
+    except (ImportError, TypeError, ValueError, NotImplementedError):
+        return pd.Index(list(values), name=name, tupleize_cols=False)
 
 
 def _encode_times(index: pd.DatetimeIndex) -> Any:
@@ -126,7 +150,7 @@ _BUILDERS: dict[str, Any] = {
         pd.Categorical.from_codes(codes, categories, ordered), name=name
     ),
     "datetime_index": _datetime_index,
-    "index": lambda values, dtype, name: pd.Index(values, dtype, name=name, tupleize_cols=False),
+    "index": _index,
     **{kind: build for kind, (_, build) in _TEXTUAL.items()},
 }
 

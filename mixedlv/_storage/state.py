@@ -19,11 +19,13 @@ from .._data.coding import Variable
 from .._data.covariates import Covariates
 from .._data.dataset import Counts, Dataset
 from .._data.design import Design
+from .._data.labels import Labels
 from .._data.terms import Term, Unavailable
 from .._inference.covariance import Covariance
 from .._inference.diagnostics import Alert
 from .._inference.fit import Descriptives, Fit
 from .._inference.problem import Problem
+from .._inference.strain import Strain
 from .._version import __version__
 from .plain import decode, encode
 
@@ -43,16 +45,18 @@ _FIELDS: dict[type, str] = {
     Variable: "name levels n_values scale cells dtype categories ordered",
     Term: "name code columns states row_wise",
     Covariates: "terms levels columns spans",
+    Labels: "by_text levels",
     Counts: "complete incomplete empty dropped_for_gaps dropped_for_covariates",
     Rows: "values exog weights",
     Sample: "strata strata_weights",
     Dataset: "source index kept notes",
-    Problem: "n_factors communalities missing quantified",
+    Problem: "n_factors communalities missing quantified pooling_sd",
     Parameters: "coefficients log_unique loadings",
     Estimate: "root flat converged gradient",
     Covariance: "kind groups n_groups correction",
     Alert: "kind text",
-    Descriptives: "implied_mean implied_cov observed_spread observed_corr exog_mean",
+    Strain: "statistic df z",
+    Descriptives: "implied_mean implied_cov observed_spread observed_corr exog_mean shared",
     Fit: "root llf retvals",
 }
 
@@ -69,6 +73,14 @@ def _load(cls: type, state: State | None, **nested: Any) -> Any:
     return cls(**{name: state[name] for name in _FIELDS[cls].split() if name in state}, **nested)
 
 
+def _is_plain(item: Any) -> bool:
+    try:
+        encode(item)
+    except TypeError:
+        return False
+    return True
+
+
 def _save_borrowed(item: Any) -> State:
     """Keep one of the caller's objects by value if it is plain, else by where it can be found."""
     if isinstance(item, ModuleType):
@@ -79,9 +91,7 @@ def _save_borrowed(item: Any) -> State:
     for module in (getattr(item, "__module__", None), "numpy", "scipy.special"):
         if name and module and getattr(sys.modules.get(module), name, None) is item:
             return {"module": module, "attribute": name, "description": f"{module}.{name}"}
-    try:
-        encode(item)
-    except TypeError:
+    if not _is_plain(item):
         return {"description": "a function" if callable(item) else f"a {type(item).__name__}"}
     return {"value": item}
 
@@ -111,11 +121,21 @@ def _load_terms(states: list[State], namespace: Mapping[str, Any]) -> tuple[Term
     )
 
 
+def _save_labels(labels: Labels | None) -> State | None:
+    """Keep the labels that are plain data. Any other comes back as its text."""
+    if labels is None:
+        return None
+    levels = labels.levels and tuple(name if _is_plain(name) else None for name in labels.levels)
+    plain = labels.only(text for text, label in labels.by_text.items() if _is_plain(label))
+    return _save(plain._replace(levels=levels))
+
+
 def _save_problem(problem: Problem) -> State | None:
     data, design = problem.data, problem.data.design
     return _save(
         problem,
         formula=design.formula,
+        labels=_save_labels(design.labels),
         terms=[_save_term(term) for term in design.terms],
         variables=[_save(variable) for variable in design.variables],
         covariates=_save(
@@ -133,6 +153,7 @@ def _load_problem(state: State, namespace: Mapping[str, Any]) -> Problem:
         tuple(_load(Variable, variable) for variable in state["variables"]),
         _load(Covariates, rhs, factors=_load_terms(rhs["factors"], namespace)),
         state["formula"],
+        _load(Labels, state.get("labels")),
     )
     dataset = _load(
         Dataset,
@@ -156,6 +177,7 @@ def to_state(problem: Problem, fit: Fit | None = None) -> State:
             covariance=_save(fit.covariance),
             alerts=[_save(alert) for alert in fit.alerts],
             remembered=fit.remembered and [fit.remembered[0], _save(fit.remembered[1])],
+            remembered_strain=_save(fit.remembered_strain),
         )
     return encode(state)
 
@@ -192,4 +214,5 @@ def fit_from_state(plain: Any, namespace: Mapping[str, Any]) -> Fit:
         covariance=_load(Covariance, fit["covariance"]),
         alerts=tuple(_load(Alert, alert) for alert in fit["alerts"]),
         remembered=remembered and (remembered[0], _load(Descriptives, remembered[1])),
+        remembered_strain=_load(Strain, fit.get("remembered_strain")),
     )

@@ -79,7 +79,7 @@ def test_bad_formulas(pbc, formula, message):
         ),
         ({"n_factors": 4}, "Use 1 to 3"),
         ({"n_factors": 2, "communalities": "free"}, r"Use 1\."),
-        ({"communalities": "same"}, "'equal' and 'free'"),
+        ({"communalities": "same"}, "one of 'equal'.*'free'"),
         ({"missing": "none"}, "missing must be"),
         ({"missing": "raise"}, r"'hepato' \(106 rows\).*fiml"),
         ({"binary": ["hepatto"]}, "Did you mean 'hepato'"),
@@ -182,3 +182,39 @@ def test_sets_of_variables_never_observed_together(coded):
     first = np.arange(310)[:, None] < 150
     with pytest.raises(ValueError, match="nothing relates the two sets"):
         MixedFactor(coded.mask(first == (np.arange(8) < 4)))
+
+
+@pytest.mark.parametrize("missing", ["fiml", "drop"])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_unusable_columns_are_listed_at_once(coded, missing, lazy):
+    table = coded.assign(
+        one=1,
+        none=np.nan,
+        day=pd.Timestamp("2020-01-01"),
+        also=1,
+        name=[f"p{i}" for i in range(310)],
+        huge=np.inf,
+    )
+    formula = "bili + one + none + np.exp(also) + ast + day + name + huge"
+    source = pytest.importorskip("dask.dataframe").from_pandas(table, 2) if lazy else table
+    with pytest.raises(ValueError, match="6 columns cannot be used") as caught:
+        MixedFactor.from_formula(formula, source, missing=missing)
+    for part in ("'one' is constant", "'none' is empty", "'day' holds dates", "'huge' is infinite"):
+        assert part in str(caught.value)
+    assert "remove one + none + np.exp(also) + day + name + huge from" in str(caught.value)
+
+
+@pytest.mark.parametrize("form", [lambda d: d, lambda d: d.set_axis(range(11), axis=1), np.array])
+def test_the_line_that_leaves_columns_out_works(coded, form):
+    data = form(coded.assign(one=1, none=np.nan, also=1))
+    with pytest.raises(ValueError, match=r"Each of .* is constant") as caught:
+        MixedFactor(data)
+    line = str(caught.value).rpartition("Leave them out: ")[2].rstrip(".")
+    assert len(MixedFactor(eval(line)).endog_names) == 8
+
+
+def test_unusable_covariates_are_listed_with_the_indicators(coded):
+    exog = pd.DataFrame({"site": "a", "none": np.nan, "zero": 0}, coded.index)
+    lines = r"data.drop\(columns=\['one'\]\).*exog.drop\(columns=\['site', 'none', 'zero'\]\)"
+    with pytest.raises(ValueError, match=lines):
+        MixedFactor(coded.assign(one=1), exog)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mixedlv import MixedFactor, QuantifiedFactor
 from mixedlv._data.coding import decode
-from mixedlv._data.design import CODED
+from mixedlv._data.recognition import CODED
 
 HEALTH = ["poor", "fair", "good"]
 
