@@ -68,14 +68,15 @@ def categorical_fit(name):
     return MixedFactor.from_formula(entry["formula"], data, **entry["options"]).fit()
 
 
-@pytest.mark.parametrize("name", list(CATEGORICAL)[:5])
+@pytest.mark.parametrize("name", list(CATEGORICAL)[:6])
 def test_categorical_estimates_and_errors(name):
     results = categorical_fit(name)
+    standardized = results.standardize()
     assert results.converged
     for key, expected in CATEGORICAL[name].items():
-        if key in ("data", "formula", "options") or "." in key:
+        if key in ("data", "formula", "options"):
             continue
-        found = getattr(results, key)
+        found = getattr(standardized if "." in key else results, key.rpartition(".")[2])
         if key.endswith("_bse"):
             assert_allclose(found, expected, rtol=0.005, err_msg=key)
         else:

@@ -15,6 +15,11 @@ def flip(matrices: Array) -> Array:
     return matrices.swapaxes(-1, -2)
 
 
+def flatten(matrices: Array) -> Array:
+    """Lay out each matrix of a stack as a vector."""
+    return matrices.reshape(*matrices.shape[:-2], -1)
+
+
 def rowdot(left: Array, right: Array) -> Array:
     """Take dot products along the last axis, without conjugating."""
     if left.size < 512 and left.dtype.kind == "f":  # vecdot conjugates

@@ -11,7 +11,7 @@ from .parameters import Parameters
 from .partition import draw_states, log_partition
 from .posterior import Conditioner
 from .quantities import in_own_units
-from .sample import Moments, Rows
+from .sample import Moments, Rows, Sample
 
 RowFunction = Callable[[Kinds, Parameters, Rows], Array]
 
@@ -35,6 +35,21 @@ def implied_moments(
     kinds: Kinds, params: Parameters, strata: Array, weights: Array
 ) -> tuple[Array, Array]:
     """Return the columns' mean and covariance, over covariate rows with these weights."""
+    joint = _joint_moments(kinds, params, strata, weights)
+    return joint.mean[: kinds.p], joint.scatter[: kinds.p, : kinds.p]
+
+
+def implied_sample(kinds: Kinds, params: Parameters, sample: Sample) -> Sample:
+    """Return complete rows that have the sample's covariates and exactly the model's moments."""
+    joint = _joint_moments(kinds, params, sample.strata, sample.strata_weights)
+    rows = Moments(sample.nobs, joint.mean, joint.scatter * sample.nobs).stand_ins(
+        np.ones(kinds.p, bool)
+    )
+    return Sample(rows, sample.strata, sample.strata_weights)
+
+
+def _joint_moments(kinds: Kinds, params: Parameters, strata: Array, weights: Array) -> Moments:
+    """Return the moments, for a count of 1, of the columns and then the covariates."""
     px, r = kinds.px, strata.shape[1]
     w, g = np.split(in_own_units(params), [px])
     weights = weights / weights.sum()
@@ -46,10 +61,11 @@ def implied_moments(
     linear = np.block(
         [[params.coefficients[:px], w @ g.T], [np.zeros((len(g), r)), np.eye(len(g))]]
     )
+    linear = np.vstack([linear, np.eye(r, r + len(g))[1:]])
     inputs.scatter[0] = inputs.scatter[:, 0] = 0.0  # the intercept's rounding error
     covariance = linear @ inputs.scatter @ linear.T
     covariance[:px, :px] += w @ w.T + np.diag(np.exp(params.log_unique))
-    return linear @ inputs.mean, covariance
+    return Moments(1.0, linear @ inputs.mean, covariance)
 
 
 def reference_point(kinds: Kinds, loadings: Array) -> Array:

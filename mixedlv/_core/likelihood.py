@@ -7,7 +7,7 @@ The gradient is the posterior mean of the gradient of ``log p(x, y, z)`` (Fisher
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, distinct_rows, flip, matvec, rowdot
+from .arrays import Array, chunks, distinct_rows, flip, matvec, rowdot
 from .kinds import Kinds
 from .parameters import Parameters
 from .partition import log_partition, plan
@@ -53,6 +53,22 @@ class Likelihood:
         d_bias = seen_bias - (flip(prior.mean) * sample.strata_weights) @ sample.strata
         d_loadings = np.concatenate([d_a, seen_g - prior.second], axis=1)
         return value, Parameters(np.concatenate([d_mu, d_bias], axis=1), d_unique, d_loadings)
+
+    def gradient_changes(self, params: Parameters, changes: Parameters) -> Array:
+        """Return the Hessian times each of some changes, flattened, by central differences."""
+        steps = 1e-5 / np.abs(changes.flat()).max(axis=1)
+        result = np.empty((len(steps), params.flat().size))
+        footprint = (len(self.sample.rows) + len(self.sample.strata)) * self.kinds.p
+        for part in chunks(len(steps), 2**17 / footprint):
+            moves = [(change[part].T * steps[part]).T for change in changes]
+            ahead, behind = (
+                self(
+                    Parameters(*(at + sign * move for at, move in zip(params, moves, strict=True)))
+                )[1].flat()
+                for sign in (1, -1)
+            )
+            result[part] = (ahead - behind) / (2 * steps[part, None])
+        return result
 
     def _continuous_gradient(self, params: Parameters, post: Posterior) -> Parameters:
         rows, (size, _, k) = self.sample.rows, params.loadings.shape

@@ -23,7 +23,10 @@ def check_shape(shape: Shape, nobs: int) -> None:
     structure, p, q, k = shape.structure, len(shape.kinds), shape.kinds.q, shape.k
     sizes, most = shape.kinds.sizes, k if structure.is_identified else structure.max_factors
     if most == 0:
-        raise ValueError('Free communalities need three variables. Use communalities="equal".')
+        raise ValueError(
+            f"{structure.name.capitalize()} communalities need three variables. Use "
+            'communalities="equal".'
+        )
     if k > most:
         rule = structure.rule
         if not shape.kinds.one_score_each:
@@ -54,8 +57,8 @@ def check_shape(shape: Shape, nobs: int) -> None:
         )
     if structure.can_run_off and nobs < (least := shape.kinds.n_scores + shape.r):
         raise ValueError(
-            f"Too few rows: free communalities for {p} variables need at least {least}, and "
-            f'{nobs} can be used. Use communalities="equal" or fewer variables.'
+            f"Too few rows: {structure.name} communalities for {p} variables need at least "
+            f'{least}, and {nobs} can be used. Use communalities="equal" or fewer variables.'
         )
     if shape.n_free > MAX_PARAMETERS:
         raise ValueError(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import gammaln
 
-from .._common.messages import leave_out, listing
+from .._common.messages import listing
 from .._core.arrays import Array
 from .._core.sample import Moments, Sample, pairwise_correlations
 from .axes import Axes
@@ -44,7 +44,7 @@ def check_dependence(sample: Sample, design: Design) -> list[str]:
         faults = " ".join(mistake.fault for mistake in mistakes[:_SHOWN])
         more = f" There are {len(mistakes) - _SHOWN} more." if len(mistakes) > _SHOWN else ""
         remedy = mistakes[0].remedy if len(mistakes) == 1 else "Leave one of each set out."
-        line = leave_out(culprits, bool(design.formula)).partition(": ")[2]
+        line = design.leave_out(culprits).partition(": ")[2]
         raise ValueError(f"{faults}{more} {remedy} For example: {line}")
     if not table.coincidences:
         return []

@@ -78,17 +78,21 @@ class Covariance:
         strength, axes = self.meat(estimate, problem)
         return (axes * np.sqrt(strength)).T @ estimate.root
 
-    def meat(self, estimate: Estimate, problem: Problem) -> tuple[Array, Array]:
-        """Return the eigensystem of the scores' outer product, where the information is I."""
-        rows, d = problem.data.need_rows("A covariance from the scores"), len(estimate.root)
-        meat, totals = np.zeros((d, d)), np.zeros((self.n_groups + 1, d))
-        for part, scores in scores_along(problem.kinds, estimate.params, rows, estimate.root):
+    def scatter(self, problem: Problem, params: Parameters, changes: Array) -> Array:
+        """Return the covariance of the total score along some changes, from the rows' scores."""
+        rows, d = problem.data.need_rows("A covariance from the scores"), len(changes)
+        scatter, totals = np.zeros((d, d)), np.zeros((self.n_groups + 1, d))
+        for part, scores in scores_along(problem.kinds, params, rows, changes):
             weighted = scores * (rows.weights[part] * rows.take(part).counted())[:, None]
             if self.groups is None:
-                meat += weighted.T @ scores
+                scatter += weighted.T @ scores
             else:
                 np.add.at(totals, self.groups[part], weighted)
-        strength, axes = np.linalg.eigh(meat + self.factor * totals.T @ totals)
+        return scatter + self.factor * totals.T @ totals
+
+    def meat(self, estimate: Estimate, problem: Problem) -> tuple[Array, Array]:
+        """Return the eigensystem of the scores' outer product, where the information is I."""
+        strength, axes = np.linalg.eigh(self.scatter(problem, estimate.params, estimate.root))
         return np.where(strength < 1e-12 * strength.max(initial=0.0), 0.0, strength), axes
 
 

@@ -81,10 +81,10 @@ def _heywood(problem: Problem, estimate: Estimate) -> list[Alert]:
     state = f"exceeds {HEYWOOD}, so the loadings are huge and their standard errors unreliable"
     if not estimate.converged:
         state = "runs to 1, so the loadings run to infinity and have no standard errors"
-    text = (
-        f"Heywood case: the communality of {names} {state}. Use "
-        f'communalities="equal" or fewer factors.{rare}'
-    )
+    remedy = 'communalities="pooled", which keeps them finite, or "equal",'
+    if problem.structure.penalised:
+        remedy = "a smaller pooling_sd,"
+    text = f"Heywood case: the communality of {names} {state}. Use {remedy} or fewer factors.{rare}"
     return [Alert("heywood", text)]
 
 

@@ -23,6 +23,7 @@ from .coverage import shown_pairs
 from .diagnostics import Alert, diagnose, doubt_covariance
 from .problem import Problem
 from .runtime import Runtime, blas_threads
+from .strain import Strain, score_test
 
 
 class Descriptives(NamedTuple):
@@ -65,6 +66,7 @@ class Fit:
     retvals: dict[str, Any]
     alerts: tuple[Alert, ...]
     remembered: tuple[float, Descriptives] | None = None
+    remembered_strain: Strain | None = None
 
     @property
     def params(self) -> Parameters:
@@ -78,6 +80,22 @@ class Fit:
     def sign_keys(self) -> Array:
         figures = self.descriptives
         return self.problem.keys_from(figures.observed_corr, figures.observed_spread)
+
+    @property
+    def height(self) -> float:
+        """What was maximised: the log-likelihood less any penalty."""
+        problem = self.problem
+        return self.llf - problem.structure.penalty_at(problem.kinds.lower @ self.params.loadings)
+
+    @cached_property
+    def strain(self) -> Strain | None:
+        """The score test of equal communalities, where there is one to be had."""
+        if self.remembered:
+            return self.remembered_strain
+        if not (self.problem.structure.one_norm and self.estimate.converged):
+            return None
+        with blas_threads(self.problem.is_small):
+            return score_test(self.problem, self.estimate, self.covariance)
 
     @property
     def aic(self) -> float:
@@ -128,6 +146,7 @@ class Fit:
             problem=replace(self.problem, data=self.problem.data.without_data()),
             covariance=replace(self.covariance, groups=None),
             remembered=(self.llnull, self.descriptives),
+            remembered_strain=self.strain,
         )
 
     def slopes(self, quantity: Quantity, root: Array | None = None) -> tuple[Array, Array]:
@@ -175,7 +194,7 @@ def _null_loglike(problem: Problem) -> float:
         terms = (counts[own][0] * kind.entropy(mean[own], spread[own]) for kind, own in shape.kinds)
         return -float(sum(terms))
     # Zero loadings are a stationary point, so a climb that starts there stays there.
-    null = replace(problem, n_factors=1, communalities=Equal.name)
+    null = replace(problem, n_factors=1, communalities=Equal.name, pooling_sd=None)
     start = null.objective.start(np.ones((1, problem.kinds.n_scores, 1)))
     start[:, -1] = 0.0
     end = climb(null.objective, start, maxiter=2000, tolerance=1e-8)
@@ -248,7 +267,7 @@ def fit_above(
         return nested.params._replace(loadings=np.hstack([loadings, size * extra]))
 
     fit = fit_problem(problem, settings, covariance, hints=[padded(0.05)])
-    if fit.llf >= nested.llf:
+    if fit.height >= nested.height:
         return fit
     onward = fit_problem(problem, settings, covariance, start=padded(1e-4))
-    return max(fit, onward, key=lambda candidate: candidate.llf)
+    return max(fit, onward, key=lambda candidate: candidate.height)

@@ -127,5 +127,7 @@ def fit_indices(fit: Fit, alpha: float, runtime: Runtime) -> pd.Series:
         )
     for note in notes:
         warn(note, HypothesisTestWarning)
+    if shape.structure.penalised:
+        notes.append("The fit is penalised, which raises the chi-square a little in small samples.")
     table.attrs["notes"] = notes
     return table

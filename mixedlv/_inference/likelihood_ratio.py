@@ -73,7 +73,7 @@ def _check_nested(full: Problem, restricted: Problem) -> None:
     if small.k > big.k:
         reason = "has more factors"
     elif not big.structure.constraint_holds_in(small.structure):
-        reason = "has free communalities and this one has equal ones"
+        reason = f"has {small.structure.name} communalities and this one has equal ones"
     elif loose := Matching(full, restricted).unreachable():
         reason = f"does not keep the levels of {listing(loose)} in this one's order"
     elif not _covariates_nested(full, restricted):
@@ -152,6 +152,13 @@ def compare(
         2 * (full.llf - restricted.llf),
         full.problem.shape.n_free - restricted.problem.shape.n_free,
     )
+    if full.problem.structure.penalised or restricted.problem.structure.penalised:
+        if nrep is None:
+            raise ValueError(
+                "A pooled fit is penalised, so the likelihood ratio is not chi-square. Pass "
+                "nrep=199 or more for a parametric-bootstrap p-value, or compare free fits."
+            )
+        return statistic, _bootstrap_p(full, restricted, nrep, seed, runtime), df
     if statistic < -0.01:
         raise ValueError(
             "The larger model has the lower log-likelihood, so its fit is a local maximum. Fit it "
@@ -166,15 +173,14 @@ def compare(
 
 
 def with_other_communalities(fit: Fit, settings: Settings) -> tuple[Fit, Fit]:
-    """Return the fits with equal and with free communalities, one of which is ``fit``."""
-    if fit.problem.structure.one_norm:
-        problem = fit.problem.variant(communalities=Free.name)
-        equal, free = fit, fit_above(fit, problem, settings, fit.covariance)
-    else:
-        problem = fit.problem.variant(communalities=Equal.name)
-        equal, free = fit_problem(problem, settings, fit.covariance), fit
-    for alert in (free if equal is fit else equal).doubts:
-        alert.warn(f"With {problem.communalities} communalities: ")
+    """Return the fits with equal and with free communalities, of which ``fit`` may be one."""
+    problems = [fit.problem.variant(communalities=s.name, pooling_sd=None) for s in (Equal, Free)]
+    known = {fit.problem.communalities: fit}
+    equal = known.get(Equal.name) or fit_problem(problems[0], settings, fit.covariance)
+    free = known.get(Free.name) or fit_above(equal, problems[1], settings, fit.covariance)
+    for new in (equal, free):
+        for alert in () if new is fit else new.doubts:
+            alert.warn(f"With {new.problem.communalities} communalities: ")
     if fit.covariance.kind != "nonrobust":
         warn(list(doubts(free, equal))[-1], HypothesisTestWarning)
     return equal, free

@@ -1,7 +1,9 @@
 """A model to be fitted: its data and options, and all that follows from them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,14 +19,30 @@ from .._core.quantities import Quantities
 from .._core.sample import Sample, column_moments, pairwise_correlations
 from .._core.search.objective import Objective
 from .._core.shape import Shape
-from .._core.structures import Equal, Free, Structure
+from .._core.structures import Equal, Free, Pooled, Structure
 from .._data.axes import Axes
 from .._data.checks import check_cost, check_shape
 from .._data.dataset import Dataset
 from .._data.dependence import check_dependence
 from .vector import Vector
 
-STRUCTURES = {structure.name: structure for structure in (Equal, Free)}
+STRUCTURES = {structure.name: structure for structure in (Equal, Free, Pooled)}
+
+
+def read_pooling_sd(communalities: str, given: Any) -> float | None:
+    """Check the user's ``pooling_sd``, and supply its default."""
+    if communalities != Pooled.name:
+        if given is not None:
+            raise ValueError('pooling_sd belongs to communalities="pooled". Give both, or neither.')
+        return None
+    if given is None:
+        return Pooled.SD
+    if isinstance(given, bool) or not isinstance(given, Real) or not 1e-3 <= float(given) <= 1e3:
+        raise ValueError(
+            f"pooling_sd must be a number from 0.001 to 1000, such as 0.5, not {given!r}. Its "
+            'limits are communalities="equal" and "free".'
+        )
+    return float(given)
 
 
 @dataclass(frozen=True)
@@ -40,6 +58,7 @@ class Problem(OnlyFields):
     communalities: str
     missing: str
     quantified: bool
+    pooling_sd: float | None = None
     imposed: Structure | None = None
 
     @cached_property
@@ -49,7 +68,9 @@ class Problem(OnlyFields):
 
     @cached_property
     def shape(self) -> Shape:
-        structure = self.imposed or STRUCTURES[self.communalities](self.kinds, self.n_factors)
+        options = {} if self.pooling_sd is None else {"sd": self.pooling_sd}
+        make: Callable[..., Structure] = STRUCTURES[self.communalities]
+        structure = self.imposed or make(self.kinds, self.n_factors, **options)
         return Shape(structure, len(self.data.design.covariates.columns))
 
     @property

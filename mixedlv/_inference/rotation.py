@@ -7,22 +7,23 @@ derivative as the rotation itself. A complex step through it gives delta-method 
 The rotated loadings are ``M inv(T)'``, the factors ``T'z`` and their correlations ``T'T``.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import minimize
 from scipy.stats import ortho_group
 from statsmodels.multivariate.factor_rotation import rotate_factors
 
 from .._core.arrays import Array, flip
 from .._core.structures.axes import SignKeys, column_signs
 
-METHODS = ("varimax", "quartimax", "oblimin", "promax")
-_STARTS = 10
+METHODS = ("varimax", "quartimax", "oblimin", "promax", "geomin")
+_STARTS, _GEOMIN_STARTS = 10, 30  # geomin has many local minima
 
 
 @dataclass(frozen=True)
 class Criterion:
-    """A rotation method. ``gamma`` is oblimin's parameter, and ``power`` promax's.
+    """A rotation method. ``gamma`` is oblimin's, ``power`` promax's, ``epsilon`` geomin's.
 
     ``siblings`` flags the pairs of rows that belong to one variable, if any has several. Kaiser's
     normalisation then gives one length to variables, not to levels.
@@ -33,6 +34,11 @@ class Criterion:
     gamma: float
     power: float
     siblings: Array | None = None
+    epsilon: float = 0.0
+
+    @property
+    def is_oblique(self) -> bool:
+        return self.method in ("oblimin", "promax", "geomin")
 
     def weighted(self, loadings: Array) -> Array:
         if not self.kaiser:
@@ -41,19 +47,35 @@ class Criterion:
         return loadings / np.sqrt(squares if self.siblings is None else self.siblings @ squares)
 
     def weights(self, rotated: Array) -> Array:
-        """Return X for which the criterion is ``sum(L^2 X) / 4`` and its gradient ``L X``."""
+        """Return X for which the criterion's gradient is ``L X``."""
         squares = rotated**2
+        if self.method == "geomin":
+            return 2 / rotated.shape[-1] * self._geometric_means(rotated) / (squares + self.epsilon)
         if self.method == "oblimin":
             others = squares.sum(axis=-1, keepdims=True) - squares
             return others - self.gamma * others.mean(axis=-2, keepdims=True)
         return (self.method != "quartimax") * squares.mean(axis=-2, keepdims=True) - squares
+
+    def _geometric_means(self, rotated: Array) -> Array:
+        return np.exp(np.log(rotated**2 + self.epsilon).mean(axis=-1, keepdims=True))
+
+    def _geomin(self, flat: Array, loadings: Array) -> tuple[float, Array]:
+        """Return the criterion and its gradient, for a T whose columns may have any length."""
+        columns = flat.reshape(loadings.shape[1], -1)
+        lengths = np.linalg.norm(columns, axis=0)
+        turn = columns / lengths
+        inverse = np.linalg.inv(turn)
+        rotated = loadings @ inverse.T
+        gradient = -(rotated.T @ (rotated * self.weights(rotated)) @ inverse).T
+        gradient -= turn * (turn * gradient).sum(axis=0)
+        return float(self._geometric_means(rotated).sum()), (gradient / lengths).ravel()
 
     def equations(self, loadings: Array, turn: Array) -> Array:
         """Return k^2 figures that are all zero at a stationary rotation."""
         k = turn.shape[-1]
         rotated, corr = loadings @ flip(np.linalg.inv(turn)), flip(turn) @ turn
         slope = flip(rotated) @ (rotated * self.weights(rotated))
-        if self.method == "oblimin":
+        if self.method in ("oblimin", "geomin"):
             residuals = np.where(np.eye(k, dtype=bool), corr - 1, slope @ np.linalg.inv(corr))
         else:
             residuals = np.where(np.tri(k, dtype=bool), corr - np.eye(k), slope - flip(slope))
@@ -61,6 +83,10 @@ class Criterion:
 
     def descend(self, loadings: Array, start: Array) -> tuple[float, Array]:
         """Return the criterion and the rotation at the local optimum below ``start``."""
+        if self.method == "geomin":  # which statsmodels lacks
+            end = minimize(self._geomin, start.ravel(), (loadings,), "BFGS", True, tol=1e-7)
+            columns = end.x.reshape(start.shape)
+            return float(end.fun), columns / np.linalg.norm(columns, axis=0)
         name = "varimax" if self.method == "promax" else self.method
         arguments = (self.gamma, "oblique") if name == "oblimin" else ()
         with np.errstate(all="ignore"):
@@ -72,8 +98,8 @@ class Rotation:
     """The best rotation of some loadings (p, k), and of any loadings infinitely near them."""
 
     def __init__(self, loadings: Array, criterion: Criterion, keys: SignKeys) -> None:
-        self.criterion, k = criterion, loadings.shape[1]
         self.scale = np.sqrt((criterion.weighted(loadings) ** 2).sum(axis=1).mean())
+        self.criterion, k = criterion, loadings.shape[1]
         self.order = np.eye(k)
         try:
             self._solve(criterion.weighted(loadings) / self.scale)
@@ -86,9 +112,15 @@ class Rotation:
         ranks = np.argsort(-(rotated**2).sum(axis=0).round(10), kind="stable")
         self.order = (np.eye(k) * column_signs(rotated, keys))[:, ranks]
 
+    @property
+    def _scaled(self) -> Criterion:
+        """The criterion for loadings divided by `scale`."""
+        return replace(self.criterion, epsilon=self.criterion.epsilon / self.scale**2)
+
     def _solve(self, unit: Array) -> None:
-        criterion, k, rng = self.criterion, unit.shape[1], np.random.default_rng(0)
-        starts = [np.eye(k), *(ortho_group.rvs(k, random_state=rng) for _ in range(_STARTS - 1))]
+        criterion, k, rng = self._scaled, unit.shape[1], np.random.default_rng(0)
+        count = _GEOMIN_STARTS if criterion.method == "geomin" else _STARTS
+        starts = [np.eye(k), *(ortho_group.rvs(k, random_state=rng) for _ in range(count - 1))]
         self.turn = min(
             (criterion.descend(unit, start) for start in starts), key=lambda end: end[0]
         )[1]
@@ -103,7 +135,7 @@ class Rotation:
 
     def matrix(self, loadings: Array) -> Array:
         """Return T for a batch of loadings."""
-        criterion = self.criterion
+        criterion = self._scaled
         step = (
             criterion.equations(criterion.weighted(loadings) / self.scale, self.turn) @ self.inverse
         )

@@ -12,7 +12,7 @@ from .._data.table import is_dask
 from .._data.training import Options
 from .._inference.covariance import Covariance
 from .._inference.fit import Fit, Settings, fit_problem
-from .._inference.problem import STRUCTURES, Problem
+from .._inference.problem import STRUCTURES, Problem, read_pooling_sd
 from .._inference.runtime import Runtime, blas_threads
 from .._inference.selection import fit_candidates
 from .._results.fitted import FactorResults
@@ -23,12 +23,14 @@ from .likelihood import LikelihoodModel
 Model = TypeVar("Model", bound="FactorModel")
 
 
-def _checked(n_factors: Any, communalities: Any, missing: Any) -> tuple[int, str, str]:
-    return (
-        whole_number("n_factors", n_factors),
-        one_of("communalities", communalities, STRUCTURES),
-        one_of("missing", missing, ("fiml", "drop", "raise")),
-    )
+def _checked(n_factors: Any, communalities: Any, missing: Any, pooling_sd: Any) -> dict[str, Any]:
+    """Return the options of a `Problem`, before any time is spent on the data."""
+    return {
+        "n_factors": whole_number("n_factors", n_factors),
+        "communalities": one_of("communalities", communalities, STRUCTURES),
+        "missing": one_of("missing", missing, ("fiml", "drop", "raise")),
+        "pooling_sd": read_pooling_sd(communalities, pooling_sd),
+    }
 
 
 class FactorModel(LikelihoodModel):
@@ -46,15 +48,16 @@ class FactorModel(LikelihoodModel):
         ordinal: Any = None,
         nominal: Any = None,
         communalities: str = "equal",
+        pooling_sd: float | None = None,
         missing: str = "fiml",
         freq_weights: Any = None,
     ) -> None:
         # The base constructor assumes one response and would copy the data, so it is not called.
-        choices = _checked(n_factors, communalities, missing)
+        choices = _checked(n_factors, communalities, missing, pooling_sd)
         options = Options(binary, missing, freq_weights, ordinal, nominal)
         with blas_threads():
             data = training.from_tables(endog, exog, options)
-            self._problem = Problem(data, *choices, self._quantified).check()
+            self._problem = Problem(data, quantified=self._quantified, **choices).check()
 
     @classmethod
     def _of(cls: type[Model], problem: Problem) -> Model:
@@ -63,8 +66,8 @@ class FactorModel(LikelihoodModel):
         return model
 
     @classmethod
-    def _build(cls: type[Model], data: Dataset, choices: tuple[int, str, str]) -> Model:
-        return cls._of(Problem(data, *choices, cls._quantified).check())
+    def _build(cls: type[Model], data: Dataset, choices: dict[str, Any]) -> Model:
+        return cls._of(Problem(data, quantified=cls._quantified, **choices).check())
 
     @classmethod
     def from_formula(
@@ -79,6 +82,7 @@ class FactorModel(LikelihoodModel):
         ordinal: Any = None,
         nominal: Any = None,
         communalities: str = "equal",
+        pooling_sd: float | None = None,
         missing: str = "fiml",
         freq_weights: Any = None,
     ) -> Model:
@@ -98,10 +102,10 @@ class FactorModel(LikelihoodModel):
         eval_env : int or patsy.EvalEnvironment
             Where the formula's functions are found: 0 is the caller, 1 the caller's caller, and
             -1 nowhere but NumPy (as ``np``) and patsy.
-        n_factors, binary, ordinal, nominal, communalities, missing, freq_weights
+        n_factors, binary, ordinal, nominal, communalities, pooling_sd, missing, freq_weights
             As in `MixedFactor`.
         """
-        choices = _checked(n_factors, communalities, missing)
+        choices = _checked(n_factors, communalities, missing, pooling_sd)
         scope = EvalEnvironment([]) if eval_env == -1 else EvalEnvironment.capture(eval_env, 1)
         options = Options(binary, missing, freq_weights, ordinal, nominal)
         with blas_threads():
@@ -124,6 +128,7 @@ class FactorModel(LikelihoodModel):
         ddof: int = 1,
         n_factors: int = 1,
         communalities: str = "equal",
+        pooling_sd: float | None = None,
     ) -> Model:
         """Build a model from the means and covariances of complete rows.
 
@@ -142,10 +147,10 @@ class FactorModel(LikelihoodModel):
             Refused: such variables need the rows, or a table of counts.
         ddof : {1, 0}
             The covariances were divided by ``nobs - ddof``.
-        n_factors, communalities
+        n_factors, communalities, pooling_sd
             As in `MixedFactor`.
         """
-        choices = _checked(n_factors, communalities, "raise")
+        choices = _checked(n_factors, communalities, "raise", pooling_sd)
         for option, given in (("ordinal", ordinal), ("nominal", nominal)):
             if given is not None and not (isinstance(given, Sized) and len(given) == 0):
                 raise ValueError(
@@ -295,8 +300,12 @@ class MixedFactor(FactorModel):
         Likewise for nominal indicators, whose first level is the reference. Text and unordered
         Categoricals are nominal unless declared otherwise. Either kind may have up to 60 levels,
         and with two is binary.
-    communalities : {"equal", "free"}
-        "equal" gives every row of the loadings one length, which rules out Heywood cases.
+    communalities : {"equal", "free", "pooled"}
+        "equal" gives every variable's loadings one length, which rules out Heywood cases. "pooled"
+        lets the lengths differ, but draws them together by a penalty.
+    pooling_sd : float, optional
+        How far pooled communalities are expected to differ, as the standard deviation of Fisher's z
+        of their roots. The default is 0.5.
     missing : {"fiml", "drop", "raise"}
         Use every observed cell, use the complete rows, or refuse gaps.
     freq_weights : str or array_like, optional
@@ -328,8 +337,8 @@ class QuantifiedFactor(FactorModel):
 
     Parameters
     ----------
-    endog, exog, n_factors, binary, ordinal, nominal, communalities, missing, freq_weights
-        As in `MixedFactor`.
+    endog, exog, n_factors, binary, ordinal, nominal, communalities, pooling_sd
+        As in `MixedFactor`, like ``missing`` and ``freq_weights``.
     """
 
     _quantified = True

@@ -90,8 +90,13 @@ class LikelihoodModel(GenericLikelihoodModel):
 
     @property
     def communalities(self) -> str:
-        """Either "equal" or "free"."""
+        """One of "equal", "free" and "pooled"."""
         return self._problem.communalities
+
+    @property
+    def pooling_sd(self) -> float | None:
+        """The standard deviation in the penalty on pooled communalities; else None."""
+        return self._problem.pooling_sd
 
     @property
     def formula(self) -> str | None:

@@ -27,3 +27,12 @@ def loading_blocks(shown: pd.DataFrame, errors: pd.DataFrame, alpha: float) -> I
         values = shown[factor].dropna()
         own = errors.loc[values.index, factor].to_numpy()
         yield estimates_block(f"Loadings on {factor}", values.index, values.to_numpy(), own, alpha)
+
+
+def correlation_block(values: pd.DataFrame, errors: pd.DataFrame, alpha: float) -> Block:
+    """Return a table with a row for each pair of factors."""
+    pairs = np.triu_indices(len(values), 1)
+    names = [f"{values.index[i]} with {values.index[j]}" for i, j in zip(*pairs, strict=True)]
+    return estimates_block(
+        "Factor correlations", names, values.values[pairs], errors.values[pairs], alpha
+    )

@@ -6,8 +6,12 @@ import numpy as np
 from scipy import stats
 
 from .._common.messages import counted, listing
+from .._core.arrays import Array
+from .._core.structures import Pooled
+from .._data.axes import label
 from .._data.coding import Variable
 from .._inference.fit import Fit, pair_listing
+from .summary import p_phrase
 
 
 def model_title(fit: Fit) -> str:
@@ -79,6 +83,16 @@ def data_notes(fit: Fit) -> Iterator[str]:
     yield from data.notes
 
 
+def tied_axes(gaps: Array, errors: Array, sizes: str) -> Iterator[str]:
+    """Warn of successive axes whose ``sizes`` differ by little."""
+    if tied := [f"F{i + 1} and F{i + 2}" for i in np.flatnonzero(gaps < 3 * errors)]:
+        yield (
+            f"Nearly tied axes: {'; '.join(tied)}. Their {sizes} differ by less "
+            "than three standard errors, so how the loadings split between them is poorly "
+            "determined and those intervals are unreliable. Interpret them together, or rotate."
+        )
+
+
 def cautions(fit: Fit, axes: bool = True) -> Iterator[str]:
     """Say where the estimates, their errors or (if ``axes``) the axes cannot be relied on."""
     yield from (alert.text for alert in fit.alerts)
@@ -103,22 +117,24 @@ def cautions(fit: Fit, axes: bool = True) -> Iterator[str]:
     if axes:
         gaps = -np.diff(quantities.contribution_ratios(fit.params))
         errors = fit.errors(lambda params: np.diff(quantities.contribution_ratios(params)))
-        if tied := [f"F{i + 1} and F{i + 2}" for i in np.flatnonzero(gaps < 3 * errors)]:
-            yield (
-                f"Nearly tied axes: {'; '.join(tied)}. Their contribution ratios differ by less "
-                "than three standard errors, so how the loadings split between them is poorly "
-                "determined and those intervals are unreliable. Interpret them together, or rotate."
-            )
+        yield from tied_axes(gaps, errors, "contribution ratios")
     if 0 < fit.covariance.n_groups < 30:
         yield f"With only {fit.covariance.n_groups} clusters, standard errors tend to be too small."
 
 
 def method_notes(fit: Fit) -> Iterator[str]:
+    observed = "penalised" if fit.problem.structure.penalised else "observed"
     yield {
-        "nonrobust": "Standard errors come from the observed information.",
+        "nonrobust": f"Standard errors come from the {observed} information.",
         "HC0": "Standard errors are robust to misspecification (HC0 sandwich).",
         "cluster": f"Standard errors are cluster-robust ({fit.covariance.n_groups:,} clusters).",
     }[fit.covariance.kind]
+    if fit.problem.structure.penalised:
+        yield (
+            f"The fit is penalised: communalities are pooled (pooling_sd={fit.problem.pooling_sd:g}"
+            "). The log-likelihood, AIC and BIC leave out the penalty, "
+            f"which is {fit.llf - fit.height:.2f}."
+        )
     design = fit.problem.data.design
     if fit.problem.quantified and design.kinds.q:
         names = listing([*design.named("binary"), *design.named("ordinal")], most=3)
@@ -130,6 +146,44 @@ def method_notes(fit: Fit) -> Iterator[str]:
         )
 
 
+def rejects_constraint(fit: Fit) -> bool:
+    return fit.strain is not None and fit.strain.pvalue < 0.05
+
+
+def constraint_notes(fit: Fit) -> Iterator[str]:
+    """Say what the score test makes of equal communalities."""
+    if (strain := fit.strain) is None:
+        return
+    test = f"score test: chi-square {strain.statistic:.1f} on {strain.df} df, "
+    test += p_phrase(strain.pvalue)
+    if not rejects_constraint(fit):
+        yield f"Equal communalities are not rejected ({test})."
+        return
+    z, sides = label(strain.z, fit.problem.axes.variables), []
+    z = z[z.abs().round(6).sort_values(ascending=False, kind="stable").index[:5]]
+    z = z[z.abs() >= min(2.0, z.abs().max())]
+    for word, own in (("less", z[z < 0]), ("more", z[z > 0])):
+        if len(own):
+            sides.append(f"{listing(own.index)} {'has' if len(own) == 1 else 'have'} {word}")
+    most = Pooled(fit.problem.kinds, 1).max_factors
+    remedy = 'Refit with communalities="pooled" (in the command, --communalities pooled)'
+    if most == 0:
+        remedy = "There are too few variables to let them differ"
+    elif most < fit.problem.n_factors:
+        remedy += f" and at most {counted(most, 'factor')}"
+    yield (
+        f"Equal communalities are rejected ({test}). The model forces all variables to share the "
+        f"same amount with the rest, but {' and '.join(sides)} in common with them. That distorts "
+        f"the loadings and their tests. {remedy}."
+    )
+
+
 def notes(fit: Fit, threshold: float | None = None, axes: bool = True) -> list[str]:
     hidden = [f"Loadings smaller than {threshold:g} in size are not shown."] if threshold else []
-    return [*cautions(fit, axes), *data_notes(fit), *hidden, *method_notes(fit)]
+    return [
+        *cautions(fit, axes),
+        *data_notes(fit),
+        *hidden,
+        *method_notes(fit),
+        *constraint_notes(fit),
+    ]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._common.messages import level
 from .._inference.fit import Fit
+from .._inference.solution import Solution
 from .._report import plots
 from .estimates import EstimateTables
 from .parameters import ParameterResults
@@ -26,6 +27,10 @@ class FitResults(EstimateTables, RowOutput, LoadingViews, ParameterResults):
     def _wrap(cls: type[Results], fit: Fit) -> Results:
         """Return the results of any fit, with a model of the right class."""
         raise NotImplementedError
+
+    @property
+    def _solution(self) -> Solution:
+        return Solution(self._fit, self._fit.params)
 
     def _axis_titles(self) -> pd.Series:
         return self.contribution_ratios.index + self.contribution_ratios.map(" ({:.1%})".format)

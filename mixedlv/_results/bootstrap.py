@@ -37,11 +37,14 @@ class BootstrapResults(Outcome):
     _fit: Fit
     _draws: Parameters
     _failures: dict[str, int]
+    _title = "Bootstrap"
+    _tabled: tuple[str, ...] = ("params", "communalities", "contribution_ratios")
 
     def __init__(
         self, fit: Fit, nrep: int, method: str, search: str, seed: Any, runtime: Runtime
     ) -> None:
         good, failures = bootstrap(fit, nrep, method, search, seed, runtime)
+        good = self._usable(good, failures)
         vars(self).update(
             method=method, nrep=nrep, n_failed=nrep - len(good), _fit=fit, _failures=failures
         )
@@ -52,6 +55,13 @@ class BootstrapResults(Outcome):
         self.__dict__["_draws"] = Parameters(*map(np.stack, zip(*good, strict=True)))
         if self.n_failed > 0.05 * nrep:
             warn(f"{self._failure_note()} The rest understate the uncertainty.", ConvergenceWarning)
+
+    def _usable(self, draws: list[Parameters], failures: dict[str, int]) -> list[Parameters]:
+        """Return the draws to keep, and add any others to ``failures``."""
+        return draws
+
+    def _estimates(self, of: str) -> Any:
+        return self._fit.table(*self._quantity(of))
 
     def _failure_note(self) -> str:
         reasons = ", ".join(f"{reason}: {count}" for reason, count in self._failures.items())
@@ -131,8 +141,8 @@ class BootstrapResults(Outcome):
             ("Failed draws", whole(self.n_failed)),
         ]
         blocks = [Block("", (), facts)]
-        for name in ("params", "communalities", "contribution_ratios"):
-            values = fit.table(*self._quantity(name))
+        for name in self._tabled:
+            values = self._estimates(name)
             errors, limits = self.draws(name).std().round(14), self.conf_int(alpha, name).to_numpy()
             rows = [
                 [row, *in_units([value, error, *pair], error)]
@@ -146,5 +156,5 @@ class BootstrapResults(Outcome):
         if 0 < clusters < 30:
             notes.append(f"With only {clusters} clusters, these intervals tend to be too short.")
         return Summary(
-            "Bootstrap", blocks, notes + ([self._failure_note()] if self.n_failed else [])
+            self._title, blocks, notes + ([self._failure_note()] if self.n_failed else [])
         )

@@ -21,7 +21,9 @@ from .bootstrap import BootstrapResults
 from .equal_communalities import EqualCommunalitiesTest
 from .quantification import QuantificationComparison
 from .report import render
-from .rotated import RotatedResults
+from .rotated import RotatedResults, read_criterion
+from .score_test import CommunalitiesScoreTest
+from .standardized import StandardizedResults
 from .summaries import summarise
 
 
@@ -107,7 +109,8 @@ class FactorResults(FitResults):
         restricted : MixedFactorResults
         nrep : int, optional
             Take the p-value from this many parametric-bootstrap draws. Do so when the numbers of
-            factors differ: that test is not regular, and without ``nrep`` it warns.
+            factors differ: that test is not regular, and without ``nrep`` it warns. A pooled fit
+            needs it.
         seed, n_jobs, progress
             As in `bootstrap`.
 
@@ -125,7 +128,7 @@ class FactorResults(FitResults):
     def test_equal_communalities(
         self, *, n_jobs: int | None = 1, progress: bool | None = None
     ) -> EqualCommunalitiesTest:
-        """Test equal communalities against free ones, fitting whichever model this is not.
+        """Test equal communalities against free ones, fitting whichever this is not.
 
         Parameters
         ----------
@@ -133,6 +136,13 @@ class FactorResults(FitResults):
             As in `MixedFactor.fit`.
         """
         return EqualCommunalitiesTest(self, Settings(runtime=Runtime(n_jobs, progress)))
+
+    def score_test_communalities(self) -> CommunalitiesScoreTest:
+        """Test equal communalities from this fit alone, as its summary does.
+
+        Unlike `test_equal_communalities` it needs no second fit, and follows ``cov_type``.
+        """
+        return CommunalitiesScoreTest(self._fit)
 
     def bootstrap(
         self,
@@ -161,6 +171,13 @@ class FactorResults(FitResults):
         """
         return BootstrapResults(self._fit, nrep, method, search, seed, Runtime(n_jobs, progress))
 
+    def standardize(self) -> StandardizedResults:
+        """Return the solution whose loadings are correlations. These results do not change.
+
+        Report this one: ``loadings`` are on a scale that depends on the number of items.
+        """
+        return StandardizedResults(self)
+
     def rotate(
         self,
         method: str = "varimax",
@@ -168,12 +185,13 @@ class FactorResults(FitResults):
         kaiser: bool = False,
         gamma: float | None = None,
         power: float | None = None,
+        epsilon: float | None = None,
     ) -> RotatedResults:
         """Rotate the factors towards simple structure. These results do not change.
 
         Parameters
         ----------
-        method : {"varimax", "quartimax", "oblimin", "promax"}
+        method : {"varimax", "quartimax", "oblimin", "promax", "geomin"}
             The first two keep the factors uncorrelated.
         kaiser : bool
             Give all rows one length while choosing the rotation. Equal communalities already do;
@@ -182,8 +200,10 @@ class FactorResults(FitResults):
             Oblimin's parameter; the default, 0, is quartimin.
         power : float, optional
             Promax's power; the default is 4.
+        epsilon : float, optional
+            Geomin's constant; the default, 0.001, is lavaan's and suits standardized loadings.
         """
-        return RotatedResults(self, method, kaiser, gamma, power)
+        return RotatedResults(self, read_criterion(method, kaiser, gamma, power, epsilon))
 
     def report(self, path: Any, *, title: str | None = None, color: Any = None) -> None:
         """Write one self-contained HTML page with the tables, plots, comparison and warnings.

@@ -49,6 +49,10 @@ class LoadingViews:
     def _shift(self) -> Array:
         return np.zeros(self._fit.problem.n_factors)
 
+    def _longest_row(self) -> float:
+        """Return the length that the biplot's circle stands for."""
+        return float(self._fit.problem.quantities.norms(self._fit.params).max())
+
     def loadings_table(self, sort: bool = True, threshold: float | None = None) -> pd.DataFrame:
         """Return the loadings arranged for reading.
 
@@ -113,10 +117,7 @@ class LoadingViews:
             scores = self.factor_scores(data)[chosen].to_numpy()
         known = ~np.isnan(scores[:, 0])
         colour = None if color is None else self._colour(color, data)[known]
-        norm = max(
-            np.linalg.norm(self.loadings, axis=1).max(),
-            self._fit.problem.quantities.norms(self._fit.params).max(),
-        )
+        norm = max(np.linalg.norm(self.loadings, axis=1).max(), self._longest_row())
         titles = list(self._axis_titles()[chosen])
         if not self._fit.estimate.converged:
             titles[0] += "\nThe fit did not converge: see its summary."

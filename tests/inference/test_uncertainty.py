@@ -102,7 +102,9 @@ def test_rotations_match_r(ordinary, name):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_rotation_errors_match_the_bootstrap(clean, draws, method):
-    rotated, loadings, correlations = clean.rotate(method), [], []
+    # With its default epsilon, geomin is far from linear over the spread of a loading near 0.
+    rotated = clean.rotate(method, epsilon=0.1 if method == "geomin" else None)
+    loadings, correlations = [], []
     for draw in draws.params.filter(like="loading").to_numpy().reshape(-1, 2, 8)[:80]:
         rotation = Rotation(draw.T, rotated._rotation.criterion, clean._fit.sign_keys)
         loadings.append(rotation.loadings(draw.T))
@@ -140,7 +142,7 @@ def test_rotation_changes_the_axes_and_nothing_else(coded, method):
     assert (loadings**2).sum().is_monotonic_decreasing
     assert (loadings.sum() > 0).all()
     assert rotated.llf == results.llf
-    assert ("Factor correlations" in str(rotated)) == (method in ("oblimin", "promax"))
+    assert ("Factor correlations" in str(rotated)) == (method in ("oblimin", "promax", "geomin"))
 
 
 def test_adjusting_for_the_clusters_themselves_warns(pbc):

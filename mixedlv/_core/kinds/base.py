@@ -69,6 +69,11 @@ class Kind:
         """A and b, such that the shown rows describe the values ``columns @ A + b``."""
         return _ONE, np.zeros(1)
 
+    @property
+    def cuts(self) -> tuple[Array, Array]:
+        """The 0/1 variables (cuts, levels) whose sums (rows, cuts) the shown rows describe."""
+        raise NotImplementedError
+
     def contains(self, other: "Kind", order: list[int]) -> bool:
         """Tell whether ``other``, with our levels in this order, is a special case of this."""
         return True

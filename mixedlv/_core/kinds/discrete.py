@@ -17,6 +17,10 @@ from .base import Kind, Levels
 class Discrete(Kind):
     """Its columns are dummies, and its factor in Z's integrand is ``1 + sum exp(b + g'z)``."""
 
+    @property
+    def cuts(self) -> tuple[Array, Array]:
+        return np.triu(np.ones((self.n_levels,) * 2))[1:], np.ones((1, self.n_levels - 1))
+
     def covariance(self, means: Array) -> Array:
         return np.diag(means) - np.outer(means, means)
 
@@ -128,3 +132,7 @@ class Nominal(_Several):
     def correlates(self) -> tuple[Array, Array]:
         first = np.eye(self.n_levels)[0]
         return np.eye(self.n_levels)[1:] - first, first
+
+    @property
+    def cuts(self) -> tuple[Array, Array]:
+        return np.eye(self.n_levels), np.eye(self.n_levels)

@@ -88,6 +88,7 @@ def log_partition(
     *,
     pairs: bool = False,
     rough: bool = False,
+    nearby: bool = False,
     route: str | None = None,
 ) -> Partition:
     """Evaluate ``log Z`` and its gradient for a batch of bias vectors.
@@ -102,6 +103,8 @@ def log_partition(
         Make ``second`` the weighted sum of ``E[yy']`` (B, q, q), not of ``E[yy']G`` (B, q, k).
     rough : bool
         Allow an error of up to 1e-4 where that is quicker.
+    nearby : bool
+        The batch is for differences, so all of it must meet the same error.
     route : str, optional
         Overrides `plan`.
     """

@@ -37,9 +37,14 @@ class Units:
         log_unique = params.log_unique + 2 * np.log(self.spread[: self.px])
         return Parameters(coefficients, log_unique, params.loadings)
 
+    def changes_from_user(self, changes: Parameters) -> Parameters:
+        """Apply the linear part of `from_user`."""
+        coefficients = changes.coefficients / self.spread[:, None] @ np.linalg.inv(self._mix.T)
+        return changes._replace(coefficients=coefficients)
+
     def from_user(self, params: Parameters) -> Parameters:
         coefficients = params.coefficients.copy()
         coefficients[..., 0] -= self.centre
-        coefficients = coefficients / self.spread[:, None] @ np.linalg.inv(self._mix.T)
+        coefficients = self.changes_from_user(params._replace(coefficients=coefficients))[0]
         log_unique = params.log_unique - 2 * np.log(self.spread[: self.px])
         return Parameters(coefficients, log_unique, params.loadings)

@@ -3,6 +3,7 @@
 from .base import HEYWOOD, Placed, Structure
 from .equal import Equal
 from .free import Free
+from .pooled import Pooled
 from .saturated import Saturated
 
-__all__ = ["HEYWOOD", "Equal", "Free", "Placed", "Saturated", "Structure"]
+__all__ = ["HEYWOOD", "Equal", "Free", "Placed", "Pooled", "Saturated", "Structure"]

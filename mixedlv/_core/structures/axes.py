@@ -5,8 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array, flip
+from ..parameters import Parameters
 
 SignKeys = Callable[[], Array]
+StandardAxes = Callable[[Parameters, Array, Array], tuple[Array, Array]]
 
 
 def column_signs(loadings: Array, keys: SignKeys) -> Array:
@@ -39,3 +41,22 @@ def axes_turn(loadings: Array, changes: Array) -> Array:
     gaps = np.maximum(np.abs(strength - strength[:, None]), floor)
     mixing = loadings.T @ changes
     return (mixing + flip(mixing)) * np.sign(order[:, None] - order) / gaps
+
+
+class PrincipalAxes:
+    """Keeps standardized loadings on their principal axes, as they change infinitely little."""
+
+    def __init__(self, loadings: Array, keys: SignKeys) -> None:
+        axes = principal_axes(loadings)
+        self._axes = axes * column_signs(loadings @ axes, keys)
+        self._at = loadings @ self._axes
+
+    def __call__(self, params: Parameters, loadings: Array, root: Array) -> tuple[Array, Array]:
+        """Return the turned loadings, and the turn."""
+        change = loadings @ self._axes - self._at
+        turn = (
+            self._axes + 1j * self._axes @ axes_turn(self._at, change.imag)
+            if np.iscomplexobj(change)
+            else self._axes
+        )
+        return loadings @ turn, turn

@@ -10,9 +10,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, rowdot
+from ..arrays import Array, flatten, rowdot
 from ..kinds import Kinds
-from .axes import SignKeys, axes_turn, column_signs, principal_axes
+from .axes import PrincipalAxes, SignKeys, StandardAxes, axes_turn, column_signs, principal_axes
 from .rank import product_information
 
 HEYWOOD = 0.995  # a communality above this is a boundary solution
@@ -50,6 +50,8 @@ class Structure:
         Whether one variable's norm can run to infinity alone, as in a Heywood case.
     moves_are_small : bool
         Whether each of `moves` changes one variable only, so that several can be made at once.
+    penalised : bool
+        Whether the estimate maximises something other than the likelihood.
     rule : str
         The limit on the number of factors, in words.
     """
@@ -58,6 +60,7 @@ class Structure:
     one_norm: ClassVar[bool] = False
     can_run_off: ClassVar[bool] = False
     moves_are_small: ClassVar[bool] = False
+    penalised: ClassVar[bool] = False
     rule: ClassVar[str]
 
     def __init__(self, kinds: Kinds, k: int) -> None:
@@ -137,6 +140,11 @@ class Structure:
         """Return the penalty on a batch of loadings, if this structure has one."""
         return None
 
+    def penalty_at(self, loadings: Array) -> float:
+        """Return the penalty on one set of free rows."""
+        penalty = self.penalty(self.place(self.coordinates(loadings[None])))
+        return float(penalty.value[0]) if penalty else 0.0
+
     def coordinates(self, loadings: Array) -> Array:
         """Return the coordinates of the nearest loadings that have this structure."""
         raise NotImplementedError
@@ -171,6 +179,18 @@ class Structure:
         axes = axes * column_signs(show @ loadings @ axes, keys)
         loadings, changes = loadings @ axes, changes @ axes
         return loadings, changes + loadings @ axes_turn(show @ loadings, show @ changes)
+
+    def standard_axes(self, correlations: Array, keys: SignKeys) -> StandardAxes:
+        """Return what puts correlations with the whitened factors on the reported axes."""
+        return PrincipalAxes(correlations, keys)
+
+    def _reflections(self, loadings: Array) -> Array:
+        """Mirror each variable in turn in the first axis, and in the rest."""
+        first = np.r_[-1.0, np.ones(self.k - 1)]
+        mirrors = np.array([first] if self.k == 1 else [-first, first])
+        own = self.kinds.score_owner == np.arange(len(self.kinds))[:, None]
+        moved = np.where(own[:, :, None], loadings * mirrors[:, None, None], loadings)
+        return moved.reshape(-1, *loadings.shape)
 
     def _blocks(self, coordinates: Array) -> Array:
         """Return the v of all variables (..., scores, k), as a view."""
@@ -228,7 +248,3 @@ class Structure:
         own = self.kinds.score_owner == variables[:, None]
         self._blocks(stretches)[...] = own[:, :, None] * self.place(coordinates).direction
         return stretches
-
-
-def flatten(blocks: Array) -> Array:
-    return blocks.reshape(*blocks.shape[:-2], -1)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array
-from .base import Placed, Structure, flatten
+from ..arrays import Array, flatten
+from .base import Placed, Structure
 
 
 class Equal(Structure):
@@ -62,8 +62,4 @@ class Equal(Structure):
 
     def moves(self, loadings: Array) -> Array:
         """Reflect one variable at a time: with one factor, no gradient can flip a sign."""
-        first = np.r_[-1.0, np.ones(self.k - 1)]
-        mirrors = np.array([first] if self.k == 1 else [-first, first])
-        own = self.kinds.score_owner == np.arange(len(self.kinds))[:, None]
-        moved = np.where(own[:, :, None], loadings * mirrors[:, None, None], loadings)
-        return moved.reshape(-1, *loadings.shape)
+        return self._reflections(loadings)

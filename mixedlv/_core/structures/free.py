@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array, rowdot
-from .base import Placed, Structure, flatten
+from ..arrays import Array, flatten, rowdot
+from .base import Placed, Structure
 
 
 class Free(Structure):

@@ -1,0 +1,95 @@
+"""The score test of equal communalities, which needs no second fit.
+
+Under the constraint, each variable's loadings would like to be longer or shorter. Those slopes,
+less what the other parameters can take up, are tested against their covariance. For complete rows
+that is the expected information. With gaps it is the observed one, which holds if they are missing
+at random. With a robust ``cov_type`` it comes from the rows' own scores (Boos 1992).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from .._core.arrays import Array
+from .._core.distribution import implied_sample
+from .._core.likelihood import Likelihood
+from .._core.parameters import Parameters
+from .._core.search.refine import Estimate
+from .covariance import Covariance
+from .problem import Problem
+
+
+class Strain(NamedTuple):
+    """The chi-square, and for each variable a z that is positive if its communality is too low."""
+
+    statistic: float
+    df: int
+    z: Array
+
+    @property
+    def pvalue(self) -> float:
+        return float(stats.chi2.sf(self.statistic, self.df))
+
+
+def _stretches(problem: Problem, params: Parameters) -> tuple[Array, Array]:
+    """Return the changes that lengthen each variable's loadings, and flags for what they move."""
+    own = np.zeros((len(problem.kinds), params.flat().size))
+    flags = problem.kinds.column_owner == np.arange(len(own))[:, None]
+    problem.shape.split(own).loadings[...] = flags[:, :, None]
+    return own * params.flat(), own
+
+
+def score_test(problem: Problem, estimate: Estimate, covariance: Covariance) -> Strain | None:
+    """Return the test, or None if the constraint restricts nothing or cannot be tested."""
+    kinds, split, data = problem.kinds, problem.shape.split, problem.data
+    df = min(len(kinds) - 1, kinds.n_pairs - problem.structure.n_free)
+    if df < 1 or 0 < covariance.n_groups <= 2 * df:
+        return None
+    # In standardised units, where differences of the gradient are accurate.
+    units, likelihood = problem.objective.units, problem.objective.likelihood
+    params = units.from_user(estimate.params)
+    root = units.changes_from_user(split(estimate.root)).flat()
+    stretches, own = _stretches(problem, params)
+    gradient = likelihood(params.take(None))[1].flat()[0]
+    # Along the root's directions the information is the identity.
+    falls = -likelihood.gradient_changes(params, split(stretches))
+    cross = (falls - own * gradient) @ root.T
+    if covariance.kind != "nonrobust":
+        spread = covariance.scatter(problem, estimate.params, stretches - cross @ estimate.root)
+    else:
+        complete = Likelihood(implied_sample(kinds, params, likelihood.sample), kinds)
+        directions = np.vstack([stretches, root])
+        information = -complete.gradient_changes(params, split(directions)) @ directions.T
+        spread = _left_over(information, len(kinds))
+        if data.counts.incomplete:
+            spread = _where_sound(falls @ stretches.T - cross @ cross.T, spread, df)
+    return _strain(stretches @ gradient, (spread + spread.T) / 2, df)
+
+
+def _left_over(information: Array, n: int) -> Array:
+    """Return the information on the first n directions when the others are estimated too."""
+    cross = information[n:, :n]
+    return information[:n, :n] - cross.T @ np.linalg.lstsq(information[n:, n:], cross)[0]
+
+
+def _where_sound(observed: Array, expected: Array, df: int) -> Array:
+    """Return ``observed``, but ``expected`` in directions where it has all but vanished.
+
+    Away from a maximum the observed information need not be positive.
+    """
+    strength, axes = (part[..., -df:] for part in np.linalg.eigh(expected))
+    spread = np.sqrt(np.abs(strength) + 1e-300)
+    ratios, turn = np.linalg.eigh((axes / spread).T @ observed @ (axes / spread))
+    root = axes * spread @ turn
+    return root * np.where(ratios > 0.1, ratios, 1.0) @ root.T
+
+
+def _strain(slopes: Array, spread: Array, df: int) -> Strain | None:
+    strength, axes = np.linalg.eigh(spread)
+    kept = np.argsort(-np.abs(strength))[:df]
+    strength, axes = np.abs(strength[kept]), axes[:, kept]
+    if strength[-1] <= 1e-9 * strength[0]:  # too few distinct rows
+        return None
+    statistic = float(((slopes @ axes) ** 2 / strength).sum())
+    return Strain(statistic, df, slopes / np.sqrt(axes**2 @ strength + 1e-12 * strength[0]))
