@@ -19,6 +19,22 @@ from .._warnings import warn
 _TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""  # as repr writes it
 _DROP = re.compile(rf"data\.drop\(columns=(\[{_TEXT}(?:, {_TEXT})*\])\)")
 _NAN_REMEDY = "If it is a code, replace it with NaN."
+_IN_FLAGS = {
+    _NAN_REMEDY: "If it is a code, give it to --na.",
+    "replace it with NaN if it marks a gap": "give it to --na if it marks a gap",
+    "Replace that text with NaN if it marks a gap": "Give that text to --na if it marks a gap",
+    "set those cells to NaN": "give it to --na",
+    "Correct those values or set them to NaN": "Correct those values or give them to --na",
+    "set those inputs to NaN": "give those inputs to --na",
+    'pooling_sd belongs to communalities="pooled"': "--pooling-sd needs --communalities pooled",
+    "pooling_sd must be a number": "--pooling-sd must be a number",
+    'limits are communalities="equal" and "free"': "limits are --communalities equal and free",
+    "Use a smaller pooling_sd": "Use a smaller --pooling-sd",
+    'Use communalities="pooled", which keeps them finite, or "equal"': (
+        "Use --communalities pooled, which keeps them finite, or equal"
+    ),
+    'Use communalities="equal"': "Use --communalities equal",
+}
 _CODES = re.compile(rf"({_TEXT}) has ((?:-?[\d.]+(?:, | and )?)+) in [\d,]+ rows?, ")
 _MORE_CODES = re.compile(rf"there are such values in ((?:{_TEXT}(?:, | and )?)+)")
 
@@ -39,7 +55,9 @@ def with_flags(message: str, options: Namespace) -> str:
         line = shlex.join(["--exclude", *options.exclude, *names])
         return f"{line} (and not in {' or '.join(declared)})" if declared else line
 
-    return _DROP.sub(flag, message).replace(_NAN_REMEDY, "If it is a code, give it to --na.")
+    for remedy, in_flags in _IN_FLAGS.items():
+        message = message.replace(remedy, in_flags)
+    return _DROP.sub(flag, message)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from .._inference.problem import STRUCTURES
+from .._inference.rotation import METHODS
 from .._version import __version__
 
 
@@ -65,9 +66,22 @@ def parser() -> argparse.ArgumentParser:
         help="auto chooses by BIC (default: 1)",
     )
     add("--communalities", choices=list(STRUCTURES), default="equal", help="(default: equal)")
+    add(
+        "--pooling-sd",
+        type=float,
+        metavar="SD",
+        help="how far pooled communalities may differ (default: 0.5)",
+    )
     add("--missing", choices=["fiml", "drop", "raise"], default="fiml", help="(default: fiml)")
 
     add = top.add_argument_group("output").add_argument
+    add("--standardize", action="store_true", help="also print loadings that are correlations")
+    add(
+        "--rotate",
+        choices=list(METHODS),
+        metavar="METHOD",
+        help=f"also print the rotated solution: {', '.join(METHODS)}",
+    )
     add("--compare", action="store_true", help="also print the comparison with quantification")
     add("--report", type=Path, metavar="OUT.html", help="write a page with tables and plots")
     add("--scores", type=Path, metavar="OUT.csv", help="write each row's factor scores")

@@ -17,9 +17,11 @@ from .._common.writing import check_target, replacing
 from .._files.cells import mask_gaps
 from .._files.reader import read_file
 from .._files.table import Layout, Table
-from .._models.factor import MixedFactorResults
+from .._inference.problem import read_pooling_sd
 from .._report.canvas import matplotlib
 from .._report.formats import escape_csv, visible
+from .._report.summary import Summary
+from .._results.report import render, solution
 from .advice import one_warning_of_codes, with_flags
 from .arguments import parser
 from .columns import IDENTIFIER, reasons_to_leave_out
@@ -76,6 +78,7 @@ def _read(options: Namespace) -> Table:
 
 
 def _run(options: Namespace) -> None:
+    _check_choices(options)
     _check_outputs(options)
     table = _read(options)
     restore_levels(table, options)
@@ -94,22 +97,46 @@ def _run(options: Namespace) -> None:
             patience=_PATIENCE if len(model.endog_names) > _ALL_UP_TO else None
         )
         results = selection.best
-        printed.append(str(selection))
+        printed.append(str(_in_flags(selection.summary(), options)))
     else:
         results = model.fit()
-    summary = results.summary()
-    summary.notes[:] = [with_flags(note, options) for note in summary.notes]
+    summary = _in_flags(results.summary(), options)
     for name in (n for n in model.endog_names if n in table.labels and n not in relabelled):
         meanings = ", ".join(f"{code:g} = {label}" for code, label in table.labels[name].items())
         summary.add_extra_txt([f"The codes of {name} are labelled {meanings}."])
     printed.append(str(summary))
+    rotate = options.rotate
+    if rotate and results.model.n_factors == 1:
+        _tell("note", "BIC chose one factor, which cannot be rotated, so --rotate has no effect.")
+        rotate = None
+    shown = solution(results, options.standardize, rotate)
+    if shown is not results:
+        printed.append(str(_in_flags(shown.summary(), options)))
     if options.compare:
-        printed.append(str(results.compare_quantification()))
+        printed.append(str(_in_flags(results.compare_quantification().summary(), options)))
     if options.scores:
-        _write_scores(results, table.frame, options.scores)
+        _write_scores(shown, table.frame, options.scores)
     if options.report:
-        results.report(options.report)
+        with replacing(options.report) as stream:
+            stream.write(
+                render(results, shown, reword=partial(with_flags, options=options)).encode()
+            )
     print(*printed, sep="\n\n")
+
+
+def _in_flags(summary: Summary, options: Namespace) -> Summary:
+    summary.notes[:] = [with_flags(note, options) for note in summary.notes]
+    return summary
+
+
+def _check_choices(options: Namespace) -> None:
+    """Refuse flags that contradict each other, before any time is spent on the file."""
+    read_pooling_sd(options.communalities, options.pooling_sd)
+    if options.rotate and options.factors == 1:
+        raise ValueError(
+            "One factor cannot be rotated. Give --factors 2 or more, or auto, or leave out "
+            "--rotate."
+        )
 
 
 def _check_outputs(options: Namespace) -> None:
@@ -131,7 +158,7 @@ def _check_outputs(options: Namespace) -> None:
         matplotlib("figure")
 
 
-def _write_scores(results: MixedFactorResults, frame: pd.DataFrame, path: Path) -> None:
+def _write_scores(results: Any, frame: pd.DataFrame, path: Path) -> None:
     """Write one line for each row of the table, with its number and identifiers."""
     scores = results.factor_scores().join(results.factor_scores_bse().add_suffix("_se"))
     keys = [name for name, reason in reasons_to_leave_out(frame).items() if reason == IDENTIFIER]

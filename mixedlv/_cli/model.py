@@ -60,6 +60,7 @@ def build(table: Table, options: Namespace) -> Built:
     choices = {
         "n_factors": 1 if options.factors == "auto" else options.factors,
         "communalities": options.communalities,
+        "pooling_sd": options.pooling_sd,
         "missing": options.missing,
     }
     return (_of_columns if options.formula is None else _of_formula)(table, options, choices)

@@ -16,6 +16,7 @@ from .._inference.problem import STRUCTURES, Problem, read_pooling_sd
 from .._inference.runtime import Runtime, blas_threads
 from .._inference.selection import fit_candidates
 from .._results.fitted import FactorResults
+from .._results.screening import Screening
 from .._results.selection import FactorSelection
 from .._storage.state import problem_from_state, to_state
 from .likelihood import LikelihoodModel
@@ -221,6 +222,20 @@ class FactorModel(LikelihoodModel):
         for alert in fit.alerts:
             alert.warn()
         return MixedFactorResults(self, fit)
+
+    def screen(self, seed: Any = 0) -> Screening:
+        """Check the correlations before fitting: parallel analysis, KMO and Bartlett's test.
+
+        They are Pearson correlations of the variables' scores, pairwise where there are gaps, with
+        any covariates partialled out. ``n_factors`` and ``communalities`` play no part.
+
+        Parameters
+        ----------
+        seed : int
+            Seeds the draws of the parallel analysis.
+        """
+        checked = Settings.checked(None, seed, Settings.maxiter, Runtime())
+        return Screening(self._problem.data, checked.seed)
 
     def select_n_factors(
         self,

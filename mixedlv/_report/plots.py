@@ -11,6 +11,8 @@ from . import canvas
 from .canvas import COLOURS, GREY, MARKERS, axes_for, figure_of, new_figure, short, tidy
 
 _PANELS_ACROSS = 4
+_SCREE_POINTS = 30
+SCREE_SIZE = (5.8, 3.8)
 
 
 def loadings_axes(make_figure: Any, p: int, k: int) -> list[Any]:
@@ -100,5 +102,24 @@ def selection(table: pd.DataFrame, criterion: str, chosen: int, ax: Any) -> Any:
     ax.margins(0.08)
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")
     ax.legend(markerscale=0.6)  # framed, so that its marks are not taken for points
+    tidy(ax)
+    return figure_of(ax)
+
+
+def scree(table: pd.DataFrame, suggested: int, ax: Any) -> Any:
+    """Plot the leading eigenvalues against those of independent variables."""
+    ax = axes_for(ax, *SCREE_SIZE)
+    shown = table.head(max(_SCREE_POINTS, suggested + 5))
+    ax.plot(shown["observed"], color=COLOURS[0], marker="o", markersize=4, label="observed")
+    ax.plot(shown["threshold"], color=COLOURS[1], linestyle="--", label="chance, 95th percentile")
+    ax.plot(shown["chance"], color=GREY, linestyle=":", label="chance, mean")
+    ring = {"s": 130, "facecolors": "none", "edgecolors": COLOURS[5], "linewidths": 1.5}
+    kept = shown["observed"].head(suggested)
+    ax.scatter(kept.index, kept, label=f"factors suggested: {suggested}", **ring)
+    part = f" (the first {len(shown)} of {len(table)})" if len(shown) < len(table) else ""
+    ax.set(xlabel=f"Component{part}", ylabel="Eigenvalue")
+    ax.set_ylim(bottom=min(0.0, 1.1 * shown["observed"].min()))
+    ax.locator_params(axis="x", integer=True)
+    ax.legend(markerscale=0.7, fontsize=9)  # framed, so that its marks are not taken for points
     tidy(ax)
     return figure_of(ax)

@@ -20,7 +20,7 @@ from .base import FitResults, Results
 from .bootstrap import BootstrapResults
 from .equal_communalities import EqualCommunalitiesTest
 from .quantification import QuantificationComparison
-from .report import render
+from .report import render, solution
 from .rotated import RotatedResults, read_criterion
 from .score_test import CommunalitiesScoreTest
 from .standardized import StandardizedResults
@@ -205,8 +205,18 @@ class FactorResults(FitResults):
         """
         return RotatedResults(self, read_criterion(method, kaiser, gamma, power, epsilon))
 
-    def report(self, path: Any, *, title: str | None = None, color: Any = None) -> None:
+    def report(
+        self,
+        path: Any,
+        *,
+        title: str | None = None,
+        color: Any = None,
+        standardize: bool = False,
+        rotate: str | None = None,
+    ) -> None:
         """Write one self-contained HTML page with the tables, plots, comparison and warnings.
+
+        It always has the standardized solution and the model's ``screen()``.
 
         Parameters
         ----------
@@ -215,9 +225,13 @@ class FactorResults(FitResults):
         title : str, optional
         color : str, Series or array_like, optional
             As in `plot_biplot`.
+        standardize : bool
+            Draw the biplot of the standardized solution, and let ``rotate`` turn that one.
+        rotate : str, optional
+            A method of `rotate`. The biplot shows the rotated solution, whose tables are added.
         """
         with replacing(path) as stream:
-            stream.write(render(self, title, color).encode())
+            stream.write(render(self, solution(self, standardize, rotate), title, color).encode())
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Write the results to a file that every later release can open.

@@ -82,3 +82,35 @@ def test_dates_and_lists_are_left_out(run, items, tmp_path):
     assert "q0: dates or times" in run(None, name="d.dta")[1]
     items.assign(tags=[[1, 2]] * 150).to_parquet(tmp_path / "d.parquet")
     assert "tags: lists or records" in run(None, name="d.parquet")[1]
+
+
+def test_the_report_gives_the_flag_for_a_code(run, items, tmp_path):
+    content = items.assign(q0=items.q0.mask(items.index < 3, -99)).to_csv(index=False)
+    assert run(content, "--report", tmp_path / "r.html")[0] == 0
+    page = re.sub("<img.*?>", "", (tmp_path / "r.html").read_text(encoding="utf-8"))
+    assert ("give it to --na" in page, "NaN" in page) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("cell", "flags"),
+    [
+        ("refused", []),
+        ("inf", []),
+        ("9", ["--ordinal", "q0=1,2,3,4,5"]),
+        ("-1", ["--formula", "np.sqrt(q0) + q1 + q2"]),
+    ],
+)
+def test_errors_give_the_flag_for_a_gap(run, items, cell, flags):
+    content = items.assign(q0=items.q0.astype(str).mask(items.index < 3, cell)).to_csv(index=False)
+    status, _, err = run(content, *flags)
+    assert (status, "--na" in err, "to NaN" in err or "with NaN" in err) == (2, True, False)
+    assert run(content, *flags, "--na", cell)[0] == 0
+
+
+def test_stray_text_among_stored_numbers_gets_the_flag(run, items, tmp_path):
+    items.assign(q0=items.q0.astype(str).mask(items.index < 3, "refused")).to_parquet(
+        tmp_path / "d.parquet"
+    )
+    status, _, err = run(None, "--columns", "q0", "q1", "q2", name="d.parquet")
+    assert (status, "--na" in err, "NaN" in err) == (2, True, False)
+    assert run(None, "--columns", "q0", "q1", "q2", "--na", "refused", name="d.parquet")[0] == 0
