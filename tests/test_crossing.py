@@ -19,11 +19,12 @@ KINDS = {
     "ordinal": ["o4", "c", "b", "o3", "c", "c"],
     "nominal": ["n3", "c", "o4", "b", "c", "c"],
 }
-STRUCTURES = ["equal", "free"]
+STRUCTURES = ["equal", "free", "pooled"]
 WEIGHTS = [None, "frequency"]
 # Gaps, covariates and weights take turns, so that each meets every kind and every structure.
-EXTRAS = itertools.cycle(itertools.product([True, False], [True, False], WEIGHTS))
-CASES = [(*pair, *next(EXTRAS)) for pair in itertools.product(KINDS, STRUCTURES) for _ in range(3)]
+EXTRAS = list(itertools.product([True, False], [True, False], WEIGHTS))
+PAIRS = enumerate(itertools.product(KINDS, STRUCTURES))
+CASES = [(*pair, *EXTRAS[j]) for i, pair in PAIRS for j in (i % 4, 7 - i % 4)]
 
 
 def reloaded(results):
@@ -40,6 +41,19 @@ def plotted(results):
     return [len(figure.axes) for figure in figures]
 
 
+def standardized(results):
+    solution = results.standardize()
+    rotated = solution.rotate("geomin")
+    return [
+        solution.bse,
+        solution.communalities_bse,
+        rotated.conf_int(),
+        rotated.variance_explained_bse,
+        rotated.factor_scores(),
+        len(str(rotated)),
+    ]
+
+
 METHODS = {
     "estimates": lambda r: [r.bse, r.loadings_bse, r.raw_loadings_bse, r.coefficients_bse, r.norm],
     "summary": lambda r: [len(str(r.summary())), r.residual_corr, r.llnull],
@@ -50,7 +64,9 @@ METHODS = {
     "indices": lambda r: [r.fit_indices()],
     "quantification": lambda r: [r.compare_quantification().statistic],
     "rotation": lambda r: [r.rotate("oblimin", kaiser=True).loadings_bse],
-    "bootstrap": lambda r: [r.bootstrap(2).bse],
+    "standardized": standardized,
+    "score test": lambda r: [*r.score_test_communalities(), r.score_test_communalities().strain],
+    "bootstrap": lambda r: [r.bootstrap(2).bse, r.standardize().bootstrap(2).bse],
     "saving": reloaded,
     "plots": plotted,
 }
@@ -60,6 +76,7 @@ def refusal(method, kinds, structure, gaps, covariates, weights):
     reasons = {
         "has none": method == "terms" and not covariates,
         "one model": method == "quantification" and kinds == "continuous",
+        "starts from a fit with": method == "score test" and structure != "equal",
         "has no score": method == "quantification" and kinds == "nominal",
     }
     return next((reason for reason, applies in reasons.items() if applies), None)

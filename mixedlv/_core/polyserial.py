@@ -1,8 +1,7 @@
 """A discrete variable's correlations with standard normal factors f, from its response curves.
 
 Its logits are ``b + a f``. If it were cut from a normal variable at thresholds tau, that variable's
-correlation with f would be ``E[score f] / sum phi(tau)``: the polyserial correlation. By Stein's
-lemma, ``E[score f]`` is the mean of ``Cov(score, dummies | f)`` times a.
+correlation with f would be ``E[score f] / sum phi(tau)``: the polyserial correlation.
 """
 
 from functools import reduce
@@ -11,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from .arrays import Array, chunks, flip
+from .arrays import Array, chunks
 from .kinds import Kind
 
 _REACH = 7.5
@@ -33,18 +32,19 @@ def _nodes(slopes: Array) -> tuple[Array, Array]:
     return np.reshape(np.meshgrid(*axes, indexing="ij"), (d, -1)), weights / weights.sum()
 
 
-def _multiplier(kind: Kind, terms: Array, nodes: Array, weights: Array) -> Array:
-    """Return C (B, rows, L - 1), such that the correlations are ``C a``, for terms ``[b, a]``."""
+def _correlations(kind: Kind, terms: Array, nodes: Array, weights: Array) -> Array:
+    """Return the correlations (B, rows, d) for a batch of terms ``[b, a]``.
+
+    Only the curves are summed, never their slopes, which can fall between the nodes.
+    """
     logits = np.pad(terms[..., :1] + terms[..., 1:] @ nodes, ((0, 0), (1, 0), (0, 0)))
     curves = np.exp(logits - logits.real.max(axis=1, keepdims=True))
     curves /= curves.sum(axis=1, keepdims=True)
-    chances = curves @ weights
-    within = chances[:, :, None] * np.eye(kind.n_levels) - (curves * weights) @ flip(curves)
     cuts, sums = kind.cuts
-    above = chances @ cuts.T
+    above = curves @ weights @ cuts.T
     tau = ndtri(np.clip(above.real, 1e-300, 1 - 1e-16))
     density = np.exp(-(tau**2) / 2) / np.sqrt(2 * np.pi) - 1j * tau * above.imag
-    return sums @ cuts @ within[:, :, 1:] / (density @ sums.T)[:, :, None]
+    return sums @ cuts @ (curves @ (nodes * weights).T) / (density @ sums.T)[:, :, None]
 
 
 class Polyserial:
@@ -57,12 +57,18 @@ class Polyserial:
         nodes, weights = _nodes(terms[:, 1:])
         nudged = terms + 1e-30j * np.eye(terms.size).reshape(-1, *terms.shape)
         parts = chunks(terms.size, 2**20 / (kind.n_levels * len(weights)))
-        found = np.concatenate([_multiplier(kind, nudged[part], nodes, weights) for part in parts])
+        found = np.concatenate([_correlations(kind, nudged[i], nodes, weights) for i in parts])
+        # A step has length 1, which the sum over nodes can overshoot by a little.
+        found /= np.maximum(np.linalg.norm(found[0].real, axis=1, keepdims=True) + 1e-12, 1.0)
         self._at, self._value, self._slopes = terms, found[0].real, found.imag * 1e30
+        # By Stein's lemma the correlations are C a, so they follow a when it leaves the span.
+        self._multiplier = self._value @ np.linalg.pinv(terms[:, 1:])
 
     def _terms(self, b: Array, a: Array) -> Array:
         return np.concatenate([b[..., None], a @ self._span], axis=-1)
 
     def __call__(self, b: Array, a: Array) -> Array:
-        change = (self._terms(b, a) - self._at).reshape(*b.shape[:-1], -1)
-        return (self._value + np.tensordot(change, self._slopes, 1)) @ a
+        terms = self._terms(b, a)
+        change = (terms - self._at).reshape(*b.shape[:-1], -1)
+        inside = (self._value + np.tensordot(change, self._slopes, 1)) @ self._span.T
+        return inside + self._multiplier @ (a - terms[..., 1:] @ self._span.T)

@@ -43,6 +43,11 @@ class Solution:
     def is_oblique(self) -> bool:
         return self.rotation is not None and self.rotation.criterion.is_oblique
 
+    @property
+    def title(self) -> str:
+        steps = {"Rotated": self.rotation, "Standardized": self.standardization}
+        return " ".join(name for name, step in steps.items() if step)
+
     def _unrotated(self, params: Parameters) -> Array:
         if self.standardization:
             return self.standardization.loadings(params)

@@ -150,11 +150,8 @@ class SolutionResults(LoadingViews, Outcome):
         """Return the loadings and what goes with them; see `MixedFactorResults.summary`."""
         fit, solution = self._fit, self._solution
         blocks = list(self._blocks(self.loadings_table(sort, threshold), level(alpha)))
-        steps = "Rotated " * bool(solution.rotation) + "Standardized " * bool(
-            solution.standardization
-        )
         remarks = notes(fit, threshold, axes=False) + list(self._notes())
-        return Summary(title or f"{model_title(fit)}: {steps}Loadings", blocks, remarks)
+        return Summary(title or f"{model_title(fit)}: {solution.title} Loadings", blocks, remarks)
 
     def _notes(self) -> Iterator[str]:
         solution, problem = self._solution, self._fit.problem
@@ -166,7 +163,7 @@ class SolutionResults(LoadingViews, Outcome):
             + (", on the polyserial scale for discrete variables" if problem.kinds.q else "")
             + (", with the covariates at their means." if problem.shape.r > 1 else ".")
         )
-        if solution.rotation is None and not solution.is_oblique:
+        if solution.rotation is None:
             gaps = -np.diff((self.loadings**2).sum())
             errors = self._fit.errors(
                 lambda params: np.diff((solution.loadings(params) ** 2).sum(axis=-2))

@@ -42,10 +42,7 @@ class SolutionBootstrap(BootstrapResults):
         }
         figures = _figures(solution, np.eye(len(axes.factors.names)))
         fitted = {name: pd.Series(values, names[name]) for name, values in figures.items()}
-        steps = ["standardized"] * bool(solution.standardization) + ["rotated"] * bool(
-            solution.rotation
-        )
-        title = f"Bootstrap of the {' and '.join(steps).title().replace('And', 'and')} Solution"
+        title = f"Bootstrap of the {solution.title} Solution"
         vars(self).update(_solution=solution, _fitted=fitted, _tabled=tuple(fitted), _title=title)
         super().__init__(solution.fit, *arguments)
         del vars(self)["_solution"]  # only plain numbers are kept
