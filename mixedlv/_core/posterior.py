@@ -9,6 +9,7 @@ of A; each missing discrete variable makes it a mixture, whose sum is another pa
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from .arrays import Array, distinct_rows, flip, matvec, members, rowdot
 from .kinds import Kinds
 from .parameters import Parameters
-from .partition import log_partition
+from .partition import log_partition, plan
 from .sample import Rows
 
 
@@ -41,6 +42,8 @@ class Mixture(NamedTuple):
         What they add to ``E[z]`` and to ``Cov(z)``.
     cross : (B, g, u, k) array
         ``Cov(y, z)``.
+    error : (B, g) array or None
+        The standard error of ``log_sum``, if it was sampled.
     """
 
     log_sum: Array
@@ -48,6 +51,7 @@ class Mixture(NamedTuple):
     shift: Array
     factors: Array
     cross: Array
+    error: Array | None
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,7 @@ class Posterior:
     mixtures: list[Mixture]
 
 
-def _group_gaps(absent: Array, kinds: Kinds) -> list[Gaps]:
+def group_gaps(absent: Array, kinds: Kinds) -> list[Gaps]:
     """Group the rows with missing discrete columns so that each group's sums form one batch."""
     if not absent.any():
         return []
@@ -101,10 +105,18 @@ class Conditioner:
         self._all_x = bool(observed[:, :px].all())
         first, self.pattern = distinct_rows(observed[:, :px])
         self.pattern_masks = self.mask[first]
-        self.gaps = _group_gaps(~observed[:, px:], kinds)
+        self._sizes = kinds.sizes
+        self.gaps = group_gaps(~observed[:, px:], kinds)
 
-    def posterior(self, params: Parameters, rough: bool = False) -> Posterior:
-        """Condition on every row, for a batch of parameters."""
+    def posterior(
+        self, params: Parameters, rough: bool = False, may_sample: bool | None = None
+    ) -> Posterior:
+        """Condition on every row, for a batch of parameters.
+
+        By default the sums over gaps may be sampled only if Z has to be.
+        """
+        if may_sample is None:
+            may_sample = plan(self._sizes, params.loadings.shape[2])[1] == "sampling"
         px = self.px
         a, g = params.loadings[:, :px], params.loadings[:, px:]
         bias = self.rows.exog @ flip(params.coefficients[:, px:])
@@ -117,7 +129,9 @@ class Conditioner:
         log_weight += rowdot(pull - mean / 2, mean) - rowdot(residual, residual) / 2
 
         discrete = np.repeat(self.y[None], len(a), axis=0) if self.gaps else self.y
-        mixtures = [self._sum_over(gaps, bias, g, mean, root, rough) for gaps in self.gaps]
+        mixtures = [
+            self._sum_over(gaps, bias, g, mean, root, rough, may_sample) for gaps in self.gaps
+        ]
         for gaps, mixture in zip(self.gaps, mixtures, strict=True):
             log_weight[:, gaps.rows] += mixture.log_sum
             mean[:, gaps.rows] += mixture.shift
@@ -125,6 +139,11 @@ class Conditioner:
         if self.gaps:
             residual = self._masked(scaled - mean @ flip(a))
         return Posterior(log_weight, mean, root @ flip(root), scaled, residual, discrete, mixtures)
+
+    @cached_property
+    def _seeds(self) -> Array:
+        """A number for each row that depends on its cells alone, not on the rows beside it."""
+        return (self.y @ np.arange(1, self.y.shape[1] + 1) ** 2).astype(int) % 251
 
     def _times_covariance(self, vectors: Array, root: Array) -> Array:
         # Two triangular factors in turn stay accurate near a Heywood case; K^-1 itself does not.
@@ -140,7 +159,14 @@ class Conditioner:
         return constant[:, self.pattern]
 
     def _sum_over(
-        self, gaps: Gaps, bias: Array, g: Array, mean: Array, root: Array, rough: bool
+        self,
+        gaps: Gaps,
+        bias: Array,
+        g: Array,
+        mean: Array,
+        root: Array,
+        rough: bool,
+        may_sample: bool,
     ) -> Mixture:
         """Sum over missing columns, given the ``mean`` and ``root`` of z without them."""
         rows, columns = gaps.rows, gaps.columns
@@ -148,16 +174,17 @@ class Conditioner:
         tilt = bias[:, rows[:, None], columns] + matvec(own_g, mean[:, rows])
         slopes = own_g @ own_root  # on z, whitened
         u, k = slopes.shape[2:]
-        sums = log_partition(
-            tilt.reshape(-1, 1, u), slopes.reshape(-1, u, k), gaps.sizes, rough=rough
-        )
+        seeds = np.tile(self._seeds[rows], len(g))[:, None] if may_sample else None
+        flat = tilt.reshape(-1, 1, u), slopes.reshape(-1, u, k)
+        sums = log_partition(*flat, gaps.sizes, rough=rough, seeds=seeds)
         chance = sums.mean.reshape(tilt.shape)
         shift = matvec(flip(slopes), chance)
         cross = sums.second.reshape(slopes.shape) - chance[..., None] * shift[..., None, :]
         cross = cross @ flip(own_root)
         spread = own_root @ (flip(slopes) @ cross)
+        error = None if sums.error is None else sums.error.reshape(len(g), -1)
         return Mixture(
-            sums.log_z.reshape(len(g), -1), chance, matvec(own_root, shift), spread, cross
+            sums.log_z.reshape(len(g), -1), chance, matvec(own_root, shift), spread, cross, error
         )
 
     def factor_covariance(self, posterior: Posterior) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, chunks
 from .kinds import Kinds
 from .parameters import Parameters
 from .shape import Shape
@@ -68,4 +68,9 @@ class Quantities:
 
 def derivatives(quantity: Quantity, shape: Shape, params: Parameters, changes: Array) -> Array:
     """Return a quantity's derivative along each row of ``changes``, by a complex step."""
-    return quantity(shape.split(params.flat() + 1e-30j * changes)).imag * 1e30
+    at = params.flat()
+    parts = list(chunks(len(changes), 2**19 / len(at))) or [slice(0)]
+    return (
+        np.concatenate([quantity(shape.split(at + 1e-30j * changes[part])).imag for part in parts])
+        * 1e30
+    )

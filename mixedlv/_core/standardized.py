@@ -11,7 +11,7 @@ from .arrays import Array, flip, matvec
 from .distribution import reference_point
 from .kinds import Kinds
 from .parameters import Parameters
-from .partition import log_partition
+from .partition import log_partition, nearby_partitions
 from .polyserial import Polyserial
 from .structures import Structure
 from .structures.axes import SignKeys
@@ -29,8 +29,10 @@ class _Spread:
         nudges = np.zeros((len(i), *self._at.shape))
         nudges[np.arange(len(i)), :, i] = g.T[j - 1]
         points = self._at + 1e-5 * np.concatenate([nudges[:1] * 0, nudges, -nudges])
-        sums = log_partition(points[:, None, :, 0], points[:, :, 1:], kinds.sizes, nearby=True)
-        gradients = np.concatenate([flip(sums.mean), sums.second], axis=2)
+        _, mean, second = nearby_partitions(points, kinds.sizes)
+        gradients = np.concatenate([mean[:, :, None], second], axis=2)
+        close = log_partition(bias[None, None], g[None], kinds.sizes, np.full(1, 200.0))
+        gradients += np.c_[close.mean[0, 0], close.second[0] / 200] - gradients[0]
         ahead, behind = np.split(gradients[1:], 2)
         slopes = (ahead - behind) / 2e-5
         slopes[np.arange(len(i)), :, j] += gradients[0].T[i]

@@ -18,9 +18,9 @@ from scipy.stats import qmc
 
 from .arrays import Array, chunks, flip, matvec, rowdot
 from .kinds import Continuous, Kinds
-from .likelihood import continuous_scores
 from .parameters import Parameters
 from .posterior import Conditioner
+from .row_terms import continuous_scores
 from .sample import Rows
 
 _TARGET_ERROR = 0.15  # in the total log-likelihood

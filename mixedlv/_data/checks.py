@@ -4,7 +4,7 @@ import numpy as np
 
 from .._common.messages import counted
 from .._core.likelihood import Likelihood
-from .._core.partition import MAX_ENUMERATED, MAX_ON_LATTICE, plan, within_reach
+from .._core.partition import MAX_COLUMNS, MAX_ENUMERATED, plan, within_reach
 from .._core.shape import Shape
 
 MAX_SECONDS = 900.0  # estimated, for a fit with covariates or gaps
@@ -36,18 +36,18 @@ def check_shape(shape: Shape, nobs: int) -> None:
             f"{'1' if most == 1 else f'1 to {most}'}."
         )
     if not within_reach(sizes, k):
-        fewer = [j for j in MAX_ON_LATTICE if within_reach(sizes, j)]
+        fewer = [j for j in MAX_COLUMNS if within_reach(sizes, j)]
         other = f", or n_factors <= {max(fewer)} with all {q}" if fewer else ""
         if q > len(sizes):
             raise ValueError(
-                f"{_discrete(shape)} with {counted(k, 'factor')} are out of reach of the exact "
+                f"{_discrete(shape)} with {counted(k, 'factor')} are out of reach of the "
                 f"likelihood. The limit is 2^{MAX_ENUMERATED} combinations of levels or, with "
-                f"n_factors={k}, {MAX_ON_LATTICE.get(k, 0)} levels besides each variable's first"
+                f"n_factors={k}, {MAX_COLUMNS.get(k, 0)} levels besides each variable's first"
                 f"{other}. Use fewer factors or variables, or merge levels."
             )
         raise ValueError(
-            f"{q} binary variables with {counted(k, 'factor')} are out of reach of the exact "
-            f"likelihood. What would fit: at most {MAX_ON_LATTICE.get(k, MAX_ENUMERATED)} binary "
+            f"{q} binary variables with {counted(k, 'factor')} are out of reach of the "
+            f"likelihood. What would fit: at most {MAX_COLUMNS.get(k, MAX_ENUMERATED)} binary "
             f"variables with n_factors={k}{other}."
         )
     if nobs <= k + shape.r:
@@ -70,14 +70,16 @@ def check_shape(shape: Shape, nobs: int) -> None:
 def check_cost(likelihood: Likelihood, shape: Shape) -> None:
     """Refuse covariates or gaps that ask for too many partition functions."""
     sample = likelihood.sample
-    seconds, strata = likelihood.seconds(shape.k), len(sample.strata)
-    evaluations = 1000 + 10 * shape.n_free
+    seconds, strata = likelihood.seconds, len(sample.strata)
+    evaluations = 400 if likelihood.has_exact_hessian else 1000 + 10 * shape.n_free
     # Whatever is within reach without covariates stays so with a two-level one, or a few gaps.
-    excess = seconds / max(MAX_SECONDS / evaluations, 2.5 * plan(shape.kinds.sizes, shape.k)[0])
+    excess = seconds / max(
+        MAX_SECONDS / evaluations, 2.5 * plan(shape.kinds.sizes, shape.k, 1, True)[0]
+    )
     if excess <= 1 or (shape.r == 1 and not np.isnan(sample.rows.values).any()):
         return
     size = f"{_discrete(shape)} and {counted(shape.k, 'factor')}"
-    for_strata = plan(shape.kinds.sizes, shape.k, strata)[0]
+    for_strata = plan(shape.kinds.sizes, shape.k, strata, True)[0]
     if strata > 1 and for_strata > seconds / 2:
         raise ValueError(
             f"The covariates have {strata:,} distinct rows, and each needs its own sum over the "

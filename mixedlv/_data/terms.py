@@ -116,7 +116,7 @@ class Term:
 
     def evaluate(self, frame: pd.DataFrame) -> Value:
         """Evaluate on any rows. A column under the term's own text is taken as already done."""
-        if self.name in frame.columns and not set(self.columns) <= set(frame.columns):
+        if self.name in frame.columns and not all(name in frame.columns for name in self.columns):
             return Value(ordinary(column(frame, self.name)))
         if self.code is None:
             return Value(ordinary(column(frame, self.columns[0])))

@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from .._common.messages import one_of
 from .._core.arrays import Array
 from .._core.parameters import Parameters
-from .._core.search.explore import follow
+from .._core.search.strategy import follow
 from .fit import Fit, Settings, fit_problem, fit_with
 from .problem import Problem
 from .resampling import Drawer, case_drawer, lean, model_drawer, replicate, with_rows

@@ -11,8 +11,8 @@ from .._common.messages import counted, listing, one_of
 from .._core.arrays import Array
 from .._core.distribution import in_blocks
 from .._core.kinds import Kinds
-from .._core.likelihood import row_scores
 from .._core.parameters import Parameters
+from .._core.row_terms import row_scores
 from .._core.sample import Rows
 from .._core.search.refine import Estimate
 from .._data.dataset import Dataset

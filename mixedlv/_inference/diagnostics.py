@@ -20,6 +20,7 @@ _CATEGORIES = {
     "local maximum": LocalMaximumWarning,
     "convergence": ConvergenceWarning,
     "covariance": ValueWarning,
+    "integration": ValueWarning,
     "coincidence": ValueWarning,
     "rare level": ValueWarning,
 }
@@ -70,6 +71,16 @@ def doubt_covariance(problem: Problem, covariance: Covariance) -> tuple[Alert, .
         "them, not both."
     )
     return (Alert("covariance", text),)
+
+
+def doubt_integration(error: float) -> tuple[Alert, ...]:
+    if error < 1:
+        return ()
+    text = (
+        f"The log-likelihood is accurate only to about {error:.1f}, so do not rely on small "
+        "differences in it, or in AIC or BIC. With three factors or fewer it is exact."
+    )
+    return (Alert("integration", text),)
 
 
 def _heywood(problem: Problem, estimate: Estimate) -> list[Alert]:

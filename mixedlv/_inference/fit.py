@@ -14,13 +14,14 @@ from .._core.parameters import Parameters
 from .._core.quantities import Quantity, derivatives
 from .._core.sample import column_moments, pairwise_correlations
 from .._core.search.climb import climb
-from .._core.search.explore import Effort, Found, climb_from, multistart, search
+from .._core.search.explore import Effort, Found
 from .._core.search.refine import Estimate, refine
+from .._core.search.strategy import climb_from, multistart, search
 from .._core.structures import Equal
 from .._data.axes import Axis, label
 from .covariance import Covariance
 from .coverage import shown_pairs
-from .diagnostics import Alert, diagnose, doubt_covariance
+from .diagnostics import Alert, diagnose, doubt_covariance, doubt_integration
 from .problem import Problem
 from .runtime import Runtime, blas_threads
 from .strain import Strain, score_test
@@ -75,11 +76,20 @@ class Fit:
     @property
     def doubts(self) -> list[Alert]:
         """The alerts about this fit, as opposed to those that any fit to the data would have."""
-        return [alert for alert in self.alerts if alert.kind not in ("coincidence", "rare level")]
+        return [
+            alert
+            for alert in self.alerts
+            if alert.kind not in ("coincidence", "rare level", "integration")
+        ]
 
     def sign_keys(self) -> Array:
         figures = self.descriptives
         return self.problem.keys_from(figures.observed_corr, figures.observed_spread)
+
+    @property
+    def integration_error(self) -> float:
+        """The standard error of ``llf`` if Z was sampled, and else 0."""
+        return float(self.retvals.get("integration_error", 0.0))
 
     @property
     def height(self) -> float:
@@ -239,7 +249,8 @@ def fit_with(
             estimate = refine(objective, found.theta, effort, problem.sign_keys, not cut_short)
             root = covariance.root(estimate, problem)
     # Through the public vector, so that model.loglike(results.params) is llf to the last bit.
-    llf = problem.loglike(problem.vector.of(estimate.params))
+    with blas_threads(problem.is_small):
+        llf, error = problem.loglike_and_error(problem.vector.of(estimate.params))
     retvals = {
         "converged": estimate.converged,
         "method": found.method,
@@ -250,7 +261,10 @@ def fit_with(
         "gradient": estimate.gradient,
         "start_llf": llf + np.sort(found.values - found.values.max())[::-1] * objective.nobs,
     }
+    if problem.likelihood.is_sampled:
+        retvals["integration_error"] = error
     alerts = diagnose(problem, estimate, found, cut_short) + doubt_covariance(problem, covariance)
+    alerts += doubt_integration(error)
     return Fit(problem, estimate, covariance, root, llf, retvals, alerts)
 
 

@@ -7,23 +7,30 @@ import pandas as pd
 from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import HypothesisTestWarning
 
-from .._common.messages import counted, level
+from .._common.messages import counted, level, one_of
 from .._core.arrays import Array
-from .._core.partition import MAX_ENUMERATED, enumerable
+from .._core.partition import MAX_ENUMERATED, enumerable, plan
 from .._core.sample import Moments
 from .._core.structures import Saturated
 from .._warnings import warn
 from .coverage import estimable_pairs
 from .fit import Fit, Settings, fit_problem, pair_listing
-from .runtime import Runtime
+from .residuals import Residuals
+from .runtime import Runtime, blas_threads
 
 _MAX_SECONDS = 150.0  # estimated, for the saturated fit
 
 
-def _saturated(fit: Fit, estimable: Array, runtime: Runtime) -> tuple[float, Array | None]:
+class _OutOfReach(ValueError):
+    """The saturated model may have an estimate, but it would take too long to find."""
+
+
+def _saturated(
+    fit: Fit, estimable: Array, runtime: Runtime, patience: float
+) -> tuple[float, Array | None]:
     """Return the saturated log-likelihood and, with gaps, its covariance matrix.
 
-    Raises ValueError with the reason if there is none to be had.
+    Raises ValueError with the reason if there is none to be had, or `_OutOfReach`.
     """
     problem, shape, nobs = fit.problem, fit.problem.shape, fit.problem.data.nobs
     if nobs < shape.kinds.n_scores + shape.r:
@@ -40,16 +47,16 @@ def _saturated(fit: Fit, estimable: Array, runtime: Runtime) -> tuple[float, Arr
     structure = Saturated(kinds, held, kinds.lower @ fit.params.loadings, nobs)
     saturated = replace(problem, n_factors=structure.k, imposed=structure)
     if not enumerable(shape.kinds.sizes):
-        raise ValueError(
+        raise _OutOfReach(
             f"It is out of reach with more than {MAX_ENUMERATED} binary variables, or as many "
             "combinations of levels."
         )
-    size = saturated.shape.n_free
-    if (
-        size > 2500
-        or (1000 + 4 * size) * saturated.likelihood.seconds(shape.kinds.n_scores - 1) > _MAX_SECONDS
-    ):
-        raise ValueError(f"It is out of reach: its {size:,} parameters would take too long to fit.")
+    size, likelihood = saturated.shape.n_free, saturated.likelihood
+    seconds = max(likelihood.seconds, plan(kinds.sizes, structure.k, len(problem.sample.strata))[0])
+    if size > 2500 or (1000 + 4 * size) * seconds > patience:
+        raise _OutOfReach(
+            f"It is out of reach: its {size:,} parameters would take too long to fit."
+        )
     if not problem.structure.is_saturated:
         # Every pairwise model has this rank, so no constraint is left to make local maxima.
         fit = fit_problem(saturated, Settings(n_starts=1, runtime=runtime))
@@ -85,21 +92,40 @@ def _srmr(fit: Fit, observed: Array | None) -> float:
     return float(np.sqrt(np.nanmean(residuals[compared] ** 2)))
 
 
-def fit_indices(fit: Fit, alpha: float, runtime: Runtime) -> pd.Series:
+def _chi_square(
+    fit: Fit, estimable: Array, method: str, runtime: Runtime
+) -> tuple[float, Array | None, str]:
+    """Return the statistic, the saturated covariance matrix if needed, and the test's name."""
+    kinds = fit.problem.kinds
+    if method != "score":
+        # With many levels the states grow so fast that the score test soon has the better of it.
+        patience = 5.0 if method == "auto" and kinds.p > len(kinds) else _MAX_SECONDS
+        try:
+            llf, observed = _saturated(fit, estimable, runtime, patience)
+            return max(2 * (llf - fit.llf), 0.0), observed, "likelihood ratio"
+        except _OutOfReach:
+            if method == "lr":
+                raise
+    with blas_threads(kinds.n_scores < 40):
+        return Residuals(fit, estimable).statistic, None, "score"
+
+
+def fit_indices(fit: Fit, alpha: float, method: str, runtime: Runtime) -> pd.Series:
     """Return the indices; those that cannot be had are NaN, with the reason in a warning."""
     shape, nobs, alpha = fit.problem.shape, fit.problem.data.nobs, level(alpha)
+    method = one_of("method", method, ("auto", "lr", "score"))
     fit.problem.data.need_sample()
     estimable = estimable_pairs(shape, fit.shown_pairs)
     null_df = int(estimable.sum()) // 2
     df, notes = max(null_df - shape.structure.n_free, 0), []
     try:
-        llf, observed = _saturated(fit, estimable, runtime)
+        chi2, observed, used = _chi_square(fit, estimable, method, runtime)
     except ValueError as reason:
-        llf, observed = np.nan, None
+        chi2, observed, used = np.nan, None, None
         notes.append(
             f"Only SRMR is available: the other indices need the saturated model. {reason}"
         )
-    chi2, null_chi2 = np.maximum(2 * (llf - fit.llf), 0.0), 2 * (llf - fit.llnull)
+    null_chi2 = chi2 + 2 * (fit.llf - fit.llnull)
     names = "chi2 df pvalue rmsea rmsea_lower rmsea_upper cfi tli srmr null_chi2 null_df"
     table = pd.Series(np.nan, names.split(), name="fit_indices")
     table[["chi2", "df", "null_chi2", "null_df"]] = chi2, df, null_chi2, null_df
@@ -127,7 +153,9 @@ def fit_indices(fit: Fit, alpha: float, runtime: Runtime) -> pd.Series:
         )
     for note in notes:
         warn(note, HypothesisTestWarning)
-    if shape.structure.penalised:
+    if shape.structure.penalised and used != "score":
         notes.append("The fit is penalised, which raises the chi-square a little in small samples.")
-    table.attrs["notes"] = notes
+    if used == "score":
+        notes.append("The chi-square is the score test against all pairwise associations.")
+    table.attrs.update(notes=notes, method=used)
     return table

@@ -123,6 +123,11 @@ def _bootstrap_p(full: Fit, restricted: Fit, nrep: int, seed: Any, runtime: Runt
     return float((1 + exceeding) / (1 + nrep - failed))
 
 
+def _slack(full: Fit, restricted: Fit) -> float:
+    """Return three standard errors of the statistic, from numerical integration."""
+    return 6 * float(np.hypot(full.integration_error, restricted.integration_error))
+
+
 def doubts(full: Fit, restricted: Fit) -> Iterator[str]:
     """Yield the reasons why the statistic may not be chi-square."""
     big, small = full.problem.shape, restricted.problem.shape
@@ -135,6 +140,12 @@ def doubts(full: Fit, restricted: Fit) -> Iterator[str]:
     if not (full.estimate.converged and restricted.estimate.converged):
         yield (
             "A fit is on a boundary or did not converge, so the chi-square p-value is approximate."
+        )
+    critical = stats.chi2.isf(np.array([0.05, 0.01]), big.n_free - small.n_free)
+    if (np.abs(2 * (full.llf - restricted.llf) - critical) < _slack(full, restricted)).any():
+        yield (
+            f"Numerical integration could move the statistic by {_slack(full, restricted):.1f}, "
+            "enough to change the verdict at the 5% or 1% level."
         )
     if {full.covariance.kind, restricted.covariance.kind} != {"nonrobust"}:
         yield (
@@ -159,7 +170,7 @@ def compare(
                 "nrep=199 or more for a parametric-bootstrap p-value, or compare free fits."
             )
         return statistic, _bootstrap_p(full, restricted, nrep, seed, runtime), df
-    if statistic < -0.01:
+    if statistic < -0.01 - _slack(full, restricted):
         raise ValueError(
             "The larger model has the lower log-likelihood, so its fit is a local maximum. Fit it "
             "again with the default search, or with more starts."
@@ -181,6 +192,7 @@ def with_other_communalities(fit: Fit, settings: Settings) -> tuple[Fit, Fit]:
     for new in (equal, free):
         for alert in () if new is fit else new.doubts:
             alert.warn(f"With {new.problem.communalities} communalities: ")
-    if fit.covariance.kind != "nonrobust":
-        warn(list(doubts(free, equal))[-1], HypothesisTestWarning)
+    for doubt in doubts(free, equal):
+        if "boundary" not in doubt:  # the fit's own alert has said so
+            warn(doubt, HypothesisTestWarning)
     return equal, free

@@ -97,7 +97,7 @@ class Problem(OnlyFields):
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return Likelihood(self.sample, self.kinds)
+        return Likelihood(self.sample, self.kinds, self.n_factors)
 
     @cached_property
     def objective(self) -> Objective:
@@ -106,7 +106,8 @@ class Problem(OnlyFields):
     @property
     def is_small(self) -> bool:
         """Whether one BLAS thread is faster than several."""
-        return self.likelihood.seconds(self.n_factors) < 0.05 and self.shape.n_free < 1000
+        quick = self.likelihood.is_large or self.likelihood.seconds < 0.05
+        return quick and self.shape.n_free < 1500
 
     def check(self) -> "Problem":
         """Return the problem if it has an estimate within reach; else say why not."""
@@ -152,7 +153,11 @@ class Problem(OnlyFields):
         return self.vector.parameters(self.vector.read(given))
 
     def loglike(self, vector: Array) -> float:
-        return float(self.likelihood(self.vector.parameters(vector[None]))[0][0])
+        return self.loglike_and_error(vector)[0]
+
+    def loglike_and_error(self, vector: Array) -> tuple[float, float]:
+        total = self.likelihood.total(self.vector.parameters(vector[None]))
+        return float(total.value[0]), float(np.sqrt(total.variance[0]))
 
     def score(self, vector: Array) -> Array:
         params = self.vector.parameters(vector[None])
@@ -165,6 +170,11 @@ class Problem(OnlyFields):
         spread = np.r_[np.exp(params.log_unique / 2), np.ones(self.kinds.q)]
         units = self.vector.of(params._replace(coefficients=spread[:, None] / reach))
         units[-len(self.kinds.row_owner) * self.n_factors :] = 1.0  # loadings have no units
+        if self.likelihood.is_sampled:  # differences of a sampled score would be noise
+            changes = self.vector.changes(params, np.diag(units))
+            return self.vector.gradient(params, self.likelihood.hessian(params)(changes)) / units[
+                :, None
+            ] - np.diag(self.vector.bend(params, self.score(vector)))
         columns = []
         for step in np.diag(1e-5 * units):
             ahead, behind = vector + step, vector - step

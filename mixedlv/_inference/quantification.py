@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.distribution import map_rows
-from .._core.likelihood import row_loglikes
+from .._core.row_terms import row_loglikes
 from .._core.threshold import thresholded
 from .covariance import scores_along
 from .fit import Fit, Settings, fit_problem

@@ -53,14 +53,16 @@ def score_test(problem: Problem, estimate: Estimate, covariance: Covariance) -> 
     stretches, own = _stretches(problem, params)
     gradient = likelihood(params.take(None))[1].flat()[0]
     # Along the root's directions the information is the identity.
-    falls = -likelihood.gradient_changes(params, split(stretches))
+    falls = -likelihood.hessian(params)(split(stretches)).flat()
     cross = (falls - own * gradient) @ root.T
     if covariance.kind != "nonrobust":
         spread = covariance.scatter(problem, estimate.params, stretches - cross @ estimate.root)
     else:
-        complete = Likelihood(implied_sample(kinds, params, likelihood.sample), kinds)
+        complete = Likelihood(
+            implied_sample(kinds, params, likelihood.sample), kinds, problem.n_factors
+        )
         directions = np.vstack([stretches, root])
-        information = -complete.gradient_changes(params, split(directions)) @ directions.T
+        information = -complete.hessian(params)(split(directions)).flat() @ directions.T
         spread = _left_over(information, len(kinds))
         if data.counts.incomplete:
             spread = _where_sound(falls @ stretches.T - cross @ cross.T, spread, df)

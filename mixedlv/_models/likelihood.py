@@ -9,7 +9,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .._core.arrays import Array
 from .._core.distribution import map_rows
-from .._core.likelihood import row_loglikes, row_scores
+from .._core.row_terms import row_loglikes, row_scores
 from .._inference.problem import Problem
 from .._results.rows import prediction_table
 

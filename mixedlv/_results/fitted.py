@@ -73,25 +73,30 @@ class FactorResults(FitResults):
         """
         return QuantificationComparison(self, alpha, Settings(runtime=Runtime(n_jobs, progress)))
 
-    def fit_indices(self, alpha: float = 0.1, *, progress: bool | None = None) -> pd.Series:
+    def fit_indices(
+        self, alpha: float = 0.1, *, method: str = "auto", progress: bool | None = None
+    ) -> pd.Series:
         """Measure the fit against the saturated model, which has every pairwise association.
 
         Parameters
         ----------
         alpha : float
             One less the coverage of RMSEA's interval, which is 90% by convention.
+        method : {"auto", "lr", "score"}
+            The likelihood ratio against the saturated fit, or the score test, which needs no such
+            fit. By default the first if it is within reach. ``attrs["method"]`` says which it was.
         progress : bool, optional
             As in `MixedFactor.fit`.
 
         Returns
         -------
         Series
-            The likelihood-ratio ``chi2`` with its ``df`` and ``pvalue``; ``rmsea``,
+            The ``chi2`` with its ``df`` and ``pvalue``; ``rmsea``,
             ``rmsea_lower`` and ``rmsea_upper``; ``cfi``, ``tli`` and ``srmr``; and ``null_chi2``
             and ``null_df`` for independent variables. What cannot be had is NaN, with the reason
             in a warning and in ``attrs["notes"]``.
         """
-        return indices.fit_indices(self._fit, alpha, Runtime(progress=progress))
+        return indices.fit_indices(self._fit, alpha, method, Runtime(progress=progress))
 
     def compare_lr_test(
         self,

@@ -1,5 +1,6 @@
 """The outcome of comparing the mixed model with the quantified one."""
 
+import numpy as np
 from scipy import stats
 
 from .._common.messages import level
@@ -36,7 +37,7 @@ class QuantificationComparison(Outcome):
     corr_r2, corr_r2_quantified : float
         How well each model reproduces the observed correlations.
     integration_error : float
-        The estimated standard error of the numerical integral in ``llf_quantified``.
+        The estimated standard error of the numerical integrals in ``llr``.
     quantified : MixedFactorResults
         The Gaussian fit.
     """
@@ -75,7 +76,7 @@ class QuantificationComparison(Outcome):
             alpha=alpha,
             corr_r2=results.corr_r2,
             corr_r2_quantified=quantified.corr_r2,
-            integration_error=error,
+            integration_error=float(np.hypot(error, mixed.integration_error)),
             quantified=quantified,
             _mixed=mixed,
         )

@@ -11,8 +11,8 @@ from .._common.messages import counted, whole_number
 from .._core import distribution
 from .._core.arrays import Array
 from .._core.kinds import Kinds
-from .._core.likelihood import row_loglikes
 from .._core.parameters import Parameters
+from .._core.row_terms import row_loglikes
 from .._core.sample import Rows
 from .._data.axes import label
 from .._data.coding import decode

@@ -1,5 +1,6 @@
 """Choosing the number of factors."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -38,6 +39,21 @@ class FactorSelection(Outcome):
         if others := [k for k, r in self._results.items() if r._fit.doubts and k != self.n_factors]:
             text = f"The fits with n_factors {listing(others)} are doubtful; summary() says why."
             warn(text, ConvergenceWarning)
+        for text in self._close_calls():
+            warn(text, ConvergenceWarning)
+
+    def _close_calls(self) -> list[str]:
+        """Say if numerical integration could have decided the choice."""
+        best = self.best._fit
+        close = [
+            k
+            for k, other in ((k, results._fit) for k, results in self._results.items())
+            if other is not best
+            and getattr(other, self.criterion) - getattr(best, self.criterion)
+            < 6 * math.hypot(best.integration_error, other.integration_error)
+        ]
+        text = f"Within the error of numerical integration, n_factors {listing(close)} is as good."
+        return [text] if close else []
 
     @property
     def n_factors(self) -> int:
@@ -93,8 +109,12 @@ class FactorSelection(Outcome):
         if self.best._fit.problem.structure.is_saturated and self.n_factors > 1:
             notes.append(
                 "That is the saturated model, which simplifies nothing. The variables' "
-                'communalities may differ widely: try communalities="free".'
+                'communalities may differ widely: try communalities="pooled".'
             )
         for k, results in self._results.items():
             notes += [f"With {counted(k, 'factor')}: {a.text}" for a in results._fit.doubts]
-        return Summary("Number of Factors", [Block("", header, rows)], notes + self._notes)
+        return Summary(
+            "Number of Factors",
+            [Block("", header, rows)],
+            notes + self._notes + self._close_calls(),
+        )

@@ -35,6 +35,8 @@ def facts(results: FitResults) -> Block:
         ("BIC", fixed(results.bic)),
         ("Correlation R-squared", fixed(results.corr_r2)),
     ]
+    if fit.integration_error:
+        rows.append(("Error in log-likelihood", Figure(f"{fit.integration_error:.2g}")))
     return Block("", (), rows)
 
 

@@ -34,7 +34,7 @@ def test_rows_equal_brute_force_on_every_route(seed, route, monkeypatch):
     results = MixedFactor(with_gaps(data, 0.05, seed), exog, n_factors=2, **declared).fit(
         n_starts=1
     )
-    monkeypatch.setattr(routes, "plan", lambda sizes, k, m=1: (0.0, route))
+    monkeypatch.setattr(routes, "plan", lambda *sizes: (0.0, route))
     new, oracle = with_gaps(data[:25], 0.4, seed), Oracle(results)
     rows = list(zip(new.to_numpy(), results.model.exog, strict=False))
     *expected, _ = zip(*(oracle.row(*row) for row in rows), strict=True)
@@ -162,12 +162,12 @@ def test_nesting_follows_the_levels(base, table):
 def test_a_level_with_one_row_is_named(table):
     data, declared = table
     data = data.copy()
-    data.loc[0, ["n0", "n6", "o2"]] = 9
-    with pytest.warns(Warning, match=r"n0\[9\]"):
+    data.loc[0, ["n0", "n6", "o2"]] = 5
+    with pytest.warns(Warning, match=r"n0\[5\]"):
         results = MixedFactor(data, **declared).fit()
     assert results.converged == np.isfinite(results.bse).all()
     data.loc[0, "n6"] = 0
-    with pytest.warns(ValueWarning, match=r"Fewer than 5 rows have the level 'n0\[9\]'"):
+    with pytest.warns(ValueWarning, match=r"Fewer than 5 rows have the level 'n0\[5\]'"):
         assert MixedFactor(data, **declared).fit().converged
 
 

@@ -11,7 +11,7 @@ from mixedlv import (
     SeparationWarning,
     datasets,
 )
-from mixedlv._core.search import explore as search
+from mixedlv._core.search import strategy as search
 
 from ..support import all_states, questionnaire
 

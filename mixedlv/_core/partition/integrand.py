@@ -1,14 +1,26 @@
 """The integrand of ``Z = E prod_j (1 + sum_l exp(b_jl + g_jl'z))``, at some nodes z."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from .enumeration import Sizes
+from ..arrays import Array, chunks, flip
+from .enumeration import Sizes, Sums
+
+CACHE = 2**17  # elements that one pass keeps in the processor's cache
+
+
+class Nodes(NamedTuple):
+    """Columns (1, z) (..., k + 1, n), and the logs of weights (..., n) that include z's density."""
+
+    points: Array
+    log_weights: Array
+
+    def take(self, which: Array | slice) -> "Nodes":
+        return Nodes(self.points[..., which], self.log_weights[..., which])
 
 
 class Run(NamedTuple):
@@ -54,19 +66,51 @@ def log_product(terms: Array, nodes: Array, sizes: Sizes, chances: bool) -> tupl
                 logs += np.log(some.prod(axis=-2))
             if chances:
                 own /= totals[..., None, :]
-    return (logs, odds) if logs.max() < np.inf else _without_overflow(terms @ nodes, sizes)
+    if logs.max() < np.inf:
+        return logs, odds
+    each, odds = log_factors(terms @ nodes, sizes)
+    return each.sum(axis=-2), odds
 
 
-def _without_overflow(logits: Array, sizes: Sizes) -> tuple[Array, Array]:
-    logs = np.zeros_like(logits[..., 0, :])
+def log_factors(logits: Array, sizes: Sizes) -> tuple[Array, Array]:
+    """Return each variable's log factor (..., variables, n), and overwrite logits with chances.
+
+    It is slower than `log_product`, but cannot overflow.
+    """
+    logs = []
     for run in runs(sizes):
         own = run.of(logits)
         peak = own.max(axis=-2, keepdims=True, initial=0.0)
         np.exp(own - peak, out=own)
         totals = own.sum(axis=-2, keepdims=True) + np.exp(-peak)
         own /= totals
-        logs += (peak + np.log(totals)).sum(axis=(-3, -2))
-    return logs, logits
+        logs.append((peak + np.log(totals))[..., 0, :])
+    return np.concatenate(logs, axis=-2), logits
+
+
+def integrate(terms: Array, sizes: Sizes, blocks: Iterable[Nodes], pairs: bool) -> Sums:
+    """Return ``log Z``, ``E[y]`` and ``E[yz']``, or ``E[yy']`` with ``pairs``, for terms [b, G]."""
+    size, q, width = terms.shape
+    peak, total = np.full(size, -np.inf), np.zeros(size)
+    first, second = np.zeros((size, q, width)), np.zeros((size, q, q if pairs else 0))
+    for block in blocks:
+        for part in chunks(block.points.shape[-1], CACHE // q):
+            points, log_weights = block.take(part)
+            logs, chances = log_product(terms, points, sizes, True)
+            logs += log_weights
+            higher = np.maximum(peak, logs.max(axis=1))
+            fade, peak = np.exp(peak - higher), higher
+            mass = np.exp(logs - peak[:, None])[:, None, :]
+            total = total * fade + mass.sum(axis=(1, 2))
+            first *= fade[:, None, None]
+            first += chances @ flip(mass * points)
+            if pairs:
+                second = second * fade[:, None, None] + (chances * mass) @ flip(chances)
+    first, second = first / total[:, None, None], second / total[:, None, None]
+    if pairs:
+        second[:, same_variable(sizes)] = 0.0
+        np.einsum("bjj->bj", second)[...] = first[:, :, 0]
+    return peak + np.log(total), first[:, :, 0], second if pairs else first[:, :, 1:]
 
 
 def same_variable(sizes: Sizes) -> Array:

@@ -14,11 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, chunks, flip, rowdot
+from ..arrays import Array, chunks, flip
 from .enumeration import Sizes, Sums
-from .integrand import log_product, runs, same_variable
+from .integrand import CACHE, Nodes, integrate, log_product, runs
 
-_CACHE = 2**17  # elements that one pass keeps in the processor's cache
 _LARGEST_GRID = 2**19
 _UNPRUNED = 60_000  # below this many (node, variable) pairs, pruning costs more than it saves
 
@@ -33,6 +32,7 @@ class Rule:
 
 EXACT = Rule(step=0.9, depth=27.0)  # log Z to about 1e-9
 ROUGH = Rule(step=1.4, depth=16.0)  # 1e-4 at worst, but smooth: enough to climb by
+FAIR = Rule(step=1.1, depth=21.0)  # second derivatives to about 1e-5
 
 
 def _nodes(index: tuple[Array, ...], corner: Array, step: float) -> Array:
@@ -52,7 +52,7 @@ class _Pruner:
     def nodes(self, low: Array, high: Array) -> Iterator[Array]:
         """Yield blocks of nodes that between them cover the weight in the box."""
         level = 2
-        first_grid = max(5 ** len(low), _CACHE / len(self.terms))
+        first_grid = max(5 ** len(low), CACHE / len(self.terms))
         while np.prod((high - low) / (self.rule.step * level) + 1.5) > first_grid:
             level *= 2
         shape = np.ceil((high - low) / (self.rule.step * level)).astype(int) + 1
@@ -67,7 +67,7 @@ class _Pruner:
         if level == 1:
             yield nodes if np.isinf(end).all() else nodes[:, (end > nodes[1:].T).all(axis=1)]
             return
-        for part in chunks(nodes.shape[1], _CACHE // len(self.terms)):
+        for part in chunks(nodes.shape[1], CACHE // len(self.terms)):
             values = log_product(self.terms, nodes[:, part], self.sizes, False)[0]
             values -= (nodes[1:, part] ** 2).sum(axis=0) / 2
             bound[tuple(positions[part] for positions in index)] = values
@@ -116,7 +116,7 @@ def _jobs(terms: Array, sizes: Sizes, rule: Rule) -> Iterator[tuple[slice, Itera
     work = shape.prod() * terms.shape[1]
     if work <= _UNPRUNED:
         grid = _nodes(np.nonzero(np.ones(shape.astype(int))), low, rule.step)
-        for part in chunks(len(terms), _CACHE // work):
+        for part in chunks(len(terms), CACHE // work):
             yield part, iter([grid])
     else:
         for part in chunks(len(terms), 1):
@@ -130,61 +130,27 @@ def _principal(bias: Array, loadings: Array) -> tuple[Array, Array]:
     return np.concatenate([bias[:, :, None], loadings @ axes], axis=2), axes
 
 
-def _integrate(
-    terms: Array, sizes: Sizes, blocks: Iterator[Array], pairs: bool
-) -> tuple[Array, Array, Array]:
-    """Return the log of the nodes' total, ``E[y (1, z')]`` and, if asked for, ``E[yy']``."""
-    size, q, width = terms.shape
-    peak, total = np.full(size, -np.inf), np.zeros(size)
-    first, second = np.zeros((size, q, width)), np.zeros((size, q, q if pairs else 0))
-    for block in blocks:
-        for part in chunks(block.shape[1], _CACHE // q):
-            nodes = block[:, part]
-            logs, chances = log_product(terms, nodes, sizes, True)
-            logs -= (nodes[1:] ** 2).sum(axis=0) / 2
-            higher = np.maximum(peak, logs.max(axis=1))
-            fade, peak = np.exp(peak - higher), higher
-            mass = np.exp(logs - peak[:, None])[:, None, :]
-            total = total * fade + mass.sum(axis=(1, 2))
-            first *= fade[:, None, None]
-            first += chances @ flip(mass * nodes)
-            if pairs:
-                second = second * fade[:, None, None] + (chances * mass) @ flip(chances)
-    return peak + np.log(total), first / total[:, None, None], second / total[:, None, None]
+def _weighted(points: Array, rule: Rule) -> Nodes:
+    volume = (len(points) - 1) * np.log(rule.step / np.sqrt(2 * np.pi))
+    return Nodes(points, volume - (points[1:] ** 2).sum(axis=0) / 2)
 
 
 def lattice(
     bias: Array, loadings: Array, sizes: Sizes, rule: Rule = EXACT, pairs: bool = False
 ) -> Sums:
-    """Return ``log Z``, ``E[y]`` and ``E[yy']G``, or ``E[yy']`` itself with ``pairs``.
-
-    ``bias`` is (B, q) and ``loadings`` (B, q, k).
-    """
+    """Return what `integrate` does. ``bias`` is (B, q) and ``loadings`` (B, q, k)."""
     terms, axes = _principal(bias, loadings)
     results = [
-        _integrate(terms[part], sizes, blocks, pairs) for part, blocks in _jobs(terms, sizes, rule)
+        integrate(terms[part], sizes, (_weighted(points, rule) for points in blocks), pairs)
+        for part, blocks in _jobs(terms, sizes, rule)
     ]
-    log_sum, first, second = (np.concatenate(pieces) for pieces in zip(*results, strict=True))
-    log_z = log_sum + loadings.shape[2] * np.log(rule.step / np.sqrt(2 * np.pi))
-    if not pairs:
-        return log_z, first[:, :, 0], first[:, :, 1:] @ flip(axes)
-    second[:, same_variable(sizes)] = 0.0
-    np.einsum("bjj->bj", second)[...] = first[:, :, 0]
-    return log_z, first[:, :, 0], second
+    log_z, mean, second = (np.concatenate(pieces) for pieces in zip(*results, strict=True))
+    return log_z, mean, second if pairs else second @ flip(axes)
 
 
-def draw_chances(
-    bias: Array, loadings: Array, sizes: Sizes, size: int, rng: np.random.Generator
-) -> Array:
-    """Draw ``size`` nodes for one (b, G); return ``E[y]`` at each, where y is independent."""
-    terms, _ = _principal(bias[None], loadings[None])
-    _, blocks = next(_jobs(terms, sizes, EXACT))
-    nodes = np.concatenate(list(blocks), axis=1)
-    parts = chunks(nodes.shape[1], _CACHE // len(bias))
-    logs = np.concatenate(
-        [log_product(terms[0], nodes[:, part], sizes, False)[0] for part in parts]
-    )
-    logs -= rowdot(nodes[1:].T, nodes[1:].T) / 2
-    mass = np.exp(logs - logs.max())
-    drawn = nodes[:, rng.choice(len(mass), size, p=mass / mass.sum())]
-    return log_product(terms[0], drawn, sizes, True)[1].T
+def lattice_nodes(bias: Array, loadings: Array, sizes: Sizes, rule: Rule) -> Nodes:
+    """Return the nodes for one (b, G)."""
+    terms, axes = _principal(bias[None], loadings[None])
+    points = np.concatenate(list(next(_jobs(terms, sizes, rule))[1]), axis=1)
+    points[1:] = axes[0] @ points[1:]
+    return _weighted(points, rule)

@@ -11,22 +11,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, chunks, members
+from ..arrays import Array, chunks
 from . import enumeration
-from .enumeration import Sizes
-from .lattice import EXACT, ROUGH, draw_chances, lattice
+from .enumeration import Sizes, Sums
+from .integrand import Nodes, integrate
+from .lattice import EXACT, FAIR, ROUGH, lattice, lattice_nodes
+from .sampling import Sampled, sample_closely, sample_loosely, sampled_nodes
 
 MAX_ENUMERATED = 30  # binary variables, or as many states as they have
-MAX_ON_LATTICE = {1: 1000, 2: 1000, 3: 400, 4: 100}  # dummies, by number of factors
+# The most dummies, by number of factors.
+MAX_ON_LATTICE = {1: 4000, 2: 1500, 3: 1000, 4: 100}
+MAX_COLUMNS = MAX_ON_LATTICE | dict.fromkeys(range(4, 11), 1000)
 _TYPICAL_NODES = {1: 60, 2: 1_200, 3: 12_000, 4: 250_000}
+_LOOSE_STRATA = 16
 
 
 class Partition(NamedTuple):
-    """``log Z`` (B, m), ``E[y]`` (B, m, q) and a weighted sum over m of second moments."""
+    """``log Z`` (B, m), ``E[y]`` (B, m, q) and a weighted sum over m of second moments.
+
+    ``error`` (B, m) is the standard error of a sampled ``log Z``, and None for an exact one.
+    """
 
     log_z: Array
     mean: Array
     second: Array
+    error: Array | None = None
 
 
 def enumerable(sizes: Sizes) -> bool:
@@ -36,7 +45,7 @@ def enumerable(sizes: Sizes) -> bool:
 
 def within_reach(sizes: Sizes, k: int) -> bool:
     """Tell whether some route handles these variables with k factors."""
-    return enumerable(sizes) or sum(sizes) - len(sizes) <= MAX_ON_LATTICE.get(k, 0)
+    return enumerable(sizes) or sum(sizes) - len(sizes) <= MAX_COLUMNS.get(k, 0)
 
 
 def _table_size(sizes: Sizes) -> float:
@@ -46,10 +55,11 @@ def _table_size(sizes: Sizes) -> float:
 
 
 @lru_cache(maxsize=4096)
-def plan(sizes: Sizes, k: int, m: int = 1) -> tuple[float, str]:
+def plan(sizes: Sizes, k: int, m: int = 1, may_sample: bool = False) -> tuple[float, str]:
     """Return the estimated seconds for m biases that share one G, and the route that takes them.
 
     The constants are fixed, never timed, so that a fit does not depend on the machine's load.
+    Sampling is the last resort, unless ``may_sample``.
     """
     q, states = sum(sizes) - len(sizes), math.prod(sizes)
     if q == 0:
@@ -62,15 +72,30 @@ def plan(sizes: Sizes, k: int, m: int = 1) -> tuple[float, str]:
     if len(sizes) > 1 and states <= 2**22 and m > 1:
         each = 1e-7 + states**0.5 * 1.2e-8 + states * 1e-10
         options.append((1e-4 + states * 8e-9 + m * each, "two_blocks"))
-    if k in _TYPICAL_NODES:
+    if q <= MAX_ON_LATTICE.get(k, 0):
         overhead = 3e-4 if k > 2 else 3e-6
         options.append((m * (overhead + _TYPICAL_NODES[k] * (q + 6) * 2.5e-9), "lattice"))
-    return min(options, default=(np.inf, "none"))
+    if not options or (may_sample and k >= 4):
+        each = 5e-3 + 13_000 * (q + 10) * 3e-9 if m <= _LOOSE_STRATA else 1200 * (q + 10) * 4e-9
+        options.append((m * each, "sampling"))
+    return min(options)
+
+
+def nodes_for(bias: Array, loadings: Array, sizes: Sizes, count: float, rough: bool) -> Nodes:
+    """Return nodes for one (b, G) that are good for the second derivatives of ``count log Z``."""
+    if loadings.shape[1] <= 3:
+        return lattice_nodes(bias, loadings, sizes, ROUGH if rough else FAIR)
+    exponent = int(
+        np.clip(
+            np.log2(count) + (5 if rough else 9), 8, 12 if rough else 15 + (loadings.shape[1] > 5)
+        )
+    )
+    return sampled_nodes(np.c_[bias, loadings], sizes, exponent)
 
 
 def _kernel(
     route: str, sizes: Sizes, pairs: bool, rough: bool
-) -> tuple[Callable[[Array, Array, Sizes], enumeration.Sums], float]:
+) -> tuple[Callable[[Array, Array, Sizes], Sums], float]:
     """Return a route's function, and the size of its arrays for one bias."""
     q = sum(sizes) - len(sizes)
     if route == "plain":
@@ -78,6 +103,32 @@ def _kernel(
     if route == "three_blocks":
         return enumeration.three_blocks, 2 * _table_size(sizes)
     return partial(lattice, rule=ROUGH if rough else EXACT, pairs=pairs), 16 * q
+
+
+def _sampled(
+    bias: Array, loadings: Array, sizes: Sizes, seeds: Array | None, count: float, pairs: bool
+) -> Sampled:
+    """Sample so that ``count`` times the error is small; roughly, if that is infinite."""
+    size, m, _ = bias.shape
+    terms = np.concatenate([bias[..., None], np.repeat(loadings[:, None], m, axis=1)], axis=3)
+    terms, rough = terms.reshape(size * m, *terms.shape[2:]), bool(np.isinf(count))
+    if seeds is None and m <= _LOOSE_STRATA:
+        total_error = 0.06 if loadings.shape[2] <= 5 else 0.3
+        return sample_closely(terms, sizes, np.inf if rough else total_error / count, pairs)
+    seeds = np.tile(np.arange(m), size) if seeds is None else seeds.ravel()
+    return sample_loosely(terms, sizes, seeds, rough, pairs)
+
+
+def nearby_partitions(terms: Array, sizes: Sizes) -> Sums:
+    """Evaluate a batch of nearly equal [b, G] with one and the same error, for differences."""
+    bias, loadings = terms[:, :, 0], terms[:, :, 1:]
+    if plan(sizes, loadings.shape[2], 1, True)[1] not in ("lattice", "sampling"):
+        found = log_partition(bias[:, None], loadings, sizes)
+        return found.log_z[:, 0], found.mean[:, 0], found.second
+    nodes = nodes_for(bias[0], loadings[0], sizes, 2**6, False)
+    each = [integrate(one[None], sizes, [nodes], False) for one in terms]
+    log_z, mean, second = (np.concatenate(pieces) for pieces in zip(*each, strict=True))
+    return log_z, mean, second
 
 
 def log_partition(
@@ -88,7 +139,7 @@ def log_partition(
     *,
     pairs: bool = False,
     rough: bool = False,
-    nearby: bool = False,
+    seeds: Array | None = None,
     route: str | None = None,
 ) -> Partition:
     """Evaluate ``log Z`` and its gradient for a batch of bias vectors.
@@ -102,18 +153,25 @@ def log_partition(
     pairs : bool
         Make ``second`` the weighted sum of ``E[yy']`` (B, q, q), not of ``E[yy']G`` (B, q, k).
     rough : bool
-        Allow an error of up to 1e-4 where that is quicker.
-    nearby : bool
-        The batch is for differences, so all of it must meet the same error.
+        Allow an error of up to 1e-4, or if sampled about 1e-3, where that is quicker.
+    seeds : (B, m) int array, optional
+        Says that each sum is for one row of data, so that it may be sampled with few points.
     route : str, optional
         Overrides `plan`.
     """
     size, m, q = bias.shape
     k = loadings.shape[2]
+    count = 2000.0 if weights is None else weights.sum()
     weights = np.ones(m) if weights is None else weights
     if q == 0:
         return Partition(np.zeros((size, m)), bias, np.zeros((size, 0, 0 if pairs else k)))
-    route = route or plan(sizes, k, m)[1]
+    if route is None:
+        route = plan(sizes, k, m if seeds is None else 2**10, seeds is not None)[1]
+        route = route if seeds is None or route == "sampling" else plan(sizes, k, m)[1]
+    if route == "sampling":
+        found = _sampled(bias, loadings, sizes, seeds, np.inf if rough else count, pairs)
+        log_z, mean, second, error = (part.reshape(size, m, *part.shape[1:]) for part in found)
+        return Partition(log_z, mean, np.einsum("m,bmjk->bjk", weights, second), error)
     if route == "two_blocks":
         shared = [
             enumeration.two_blocks(*item, sizes, weights)
@@ -138,32 +196,3 @@ def log_partition(
             moments = np.add.reduceat(moments, np.flatnonzero(np.diff(owner, prepend=-1)))
         second[owner[0] : owner[-1] + 1] += moments
     return Partition(log_z.reshape(size, m), mean.reshape(size, m, q), second)
-
-
-def _pick(chances: Array, uniform: Array) -> Array:
-    """Draw levels, given the chances (n, L - 1) of all but the first."""
-    passed = (chances.cumsum(axis=1) <= uniform[:, None]).sum(axis=1)
-    return (passed + 1) % (chances.shape[1] + 1)
-
-
-def draw_states(
-    bias: Array, stratum: Array, loadings: Array, sizes: Sizes, rng: np.random.Generator
-) -> Array:
-    """Draw the variables' levels for each entry of ``stratum``, which indexes ``bias`` (m, q)."""
-    draws = rng.random((len(stratum), len(sizes)))
-    if plan(sizes, loadings.shape[1])[1] == "lattice" and math.prod(sizes) > 2**12:
-        ends = np.cumsum(np.array(sizes) - 1)
-        for rows in members(stratum):
-            chances = draw_chances(bias[stratum[rows[0]]], loadings, sizes, len(rows), rng)
-            for j, own in enumerate(np.split(chances, ends[:-1], axis=1)):
-                draws[rows, j] = _pick(own, draws[rows, j])
-        return draws
-    # One variable at a time: given the earlier ones, the rest follow the same law with new biases.
-    for j, size in enumerate(sizes):
-        chances = log_partition(bias[None], loadings[None], sizes[j:]).mean[0, :, : size - 1]
-        draws[:, j] = level = _pick(chances[stratum], draws[:, j])
-        branches, stratum = np.unique(size * stratum + level, return_inverse=True)
-        own, loadings = np.split(loadings, [size - 1])
-        pull = np.vstack([np.zeros(len(loadings)), own @ loadings.T])
-        bias = bias[branches // size, size - 1 :] + pull[branches % size]
-    return draws

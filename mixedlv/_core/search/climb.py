@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, matvec, rowdot
-from .objective import Objective
+from .sketch import Surface
 
 _MEMORY = 24
 _PATIENCE = 8  # steps between looks at a climb's progress
@@ -72,7 +72,7 @@ def _gain(change: Array, step: Array, both_slopes: Array, noise: float) -> Array
 
 
 def climb(
-    objective: Objective,
+    objective: Surface,
     theta: Array,
     *,
     maxiter: int,

@@ -15,17 +15,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Blocks, chunks, rowdot
+from ..arrays import Array, chunks, rowdot
 from ..partition.enumeration import states
-from ..sample import Moments, Sample, guessed_correlations
 from .climb import Climbs, climb
+from .newton import rough_climb
 from .objective import Objective
-from .starts import fresh_starts, home_of, neighbours, principal_start, random_starts
+from .sketch import Surface
+from .starts import fresh_starts, home_of, neighbours, principal_start
 
 CONFIRMED = 3  # starts that must reach the best value for it to be trusted
 _MAX_ROUNDS = 8
-_MAX_EXHAUSTIVE = 12  # variables for which one factor tries every sign pattern
-_COSTLY = 3e-4  # seconds per evaluation above which a cheaper stand-in is searched first
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,9 @@ class Effort:
     maxiter: int = 1000
     map: Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]] = map
     tick: Callable[[int], object] = lambda n: None
+
+    def step(self) -> None:
+        self.tick(1)
 
 
 class Found(NamedTuple):
@@ -54,35 +56,43 @@ class Found(NamedTuple):
 
 
 @dataclass
-class _Peak:
+class Peak:
     """A local maximum, and the higher one that a move from it leads to."""
 
     theta: Array
     value: float
     steps: int
     explored: bool = False
-    higher: "_Peak | None" = field(default=None, repr=False)
+    higher: "Peak | None" = field(default=None, repr=False)
 
-    def top(self) -> "_Peak":
+    def top(self) -> "Peak":
         return self if self.higher is None else self.higher.top()
 
 
-def _climb_task(objective: Objective, maxiter: int, tolerance: float, task: Any) -> Climbs:
+def _climb_task(objective: Surface, maxiter: int, tolerance: float, task: Any) -> Climbs:
     starts, targets = task
+    if isinstance(objective, Objective) and objective.is_noisy:
+        theta, rounds = zip(
+            *(rough_climb(objective, start, min(maxiter, 12), lambda: None) for start in starts),
+            strict=True,
+        )
+        return Climbs(np.array(theta), objective(np.array(theta), rough=True)[0], np.array(rounds))
     ends = climb(
         objective, starts, maxiter=maxiter, tolerance=tolerance, rough=True, targets=targets
     )
     return ends._replace(value=objective(ends.theta)[0])  # exact, for ranking
 
 
-class _Search:
+class Search:
     """The maxima of one objective found so far, and the one at which each start arrived."""
 
-    def __init__(self, objective: Objective, effort: Effort, tolerance: float = 2e-5) -> None:
+    def __init__(self, objective: Surface, effort: Effort, tolerance: float = 2e-5) -> None:
         self.objective, self.effort, self.tolerance = objective, effort, tolerance
         self.tie = max(3e-7, (0.01 if objective.structure.can_run_off else 0.002) / objective.nobs)
-        self.peaks: list[_Peak] = []
-        self.arrivals: list[_Peak] = []
+        if objective.is_noisy:  # rough values cannot tell closer maxima apart
+            self.tie = 5e-4
+        self.peaks: list[Peak] = []
+        self.arrivals: list[Peak] = []
         self.n_climbs = 0
 
     def afford(self, seconds: float, least: int, most: int) -> int:
@@ -103,23 +113,23 @@ class _Search:
         self.n_climbs += len(theta) if maxiter >= self.effort.maxiter else 0
         return Climbs(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))
 
-    def register(self, theta: Array, value: float, steps: int) -> _Peak:
+    def register(self, theta: Array, value: float, steps: int) -> Peak:
         for peak in self.peaks:
             if abs(peak.value - value) < self.tie:
                 if value > peak.value:
                     peak.theta, peak.value, peak.steps = theta, value, steps
                 return peak
-        self.peaks.append(_Peak(theta, value, steps))
+        self.peaks.append(Peak(theta, value, steps))
         return self.peaks[-1]
 
-    def start_from(self, theta: Array) -> list[_Peak]:
+    def start_from(self, theta: Array) -> list[Peak]:
         arrivals = [self.register(*end) for end in zip(*self.climb(theta), strict=True)]
         self.arrivals += arrivals
         return arrivals
 
-    def improve(self, peaks: list[_Peak]) -> None:
+    def improve(self, peaks: list[Peak]) -> None:
         """Follow moves uphill from each of ``peaks`` until none gains."""
-        while frontier := [peak for peak in _ranked(peaks) if not peak.explored]:
+        while frontier := [peak for peak in ranked(peaks) if not peak.explored]:
             moves = [self._best_moves(peak) for peak in frontier]
             owner = np.repeat(np.arange(len(frontier)), [len(batch) for batch in moves])
             targets = np.array([peak.value + self.tie for peak in frontier])[owner]
@@ -131,7 +141,7 @@ class _Search:
                     reached = self._pool(peak, Climbs(*(part[gains] for part in ends))).top()
                     peak.higher = None if reached is peak else reached
 
-    def _pool(self, peak: _Peak, gains: Climbs) -> _Peak:
+    def _pool(self, peak: Peak, gains: Climbs) -> Peak:
         """Return the best of some gaining moves, or all of them at once if that is better still."""
         objective, best = self.objective, np.argmax(gains.value)
         reached = self.register(*(part[best] for part in gains))
@@ -148,7 +158,7 @@ class _Search:
             self.register(*(part[0] for part in end)) if end.value[0] > reached.value else reached
         )
 
-    def _best_moves(self, peak: _Peak) -> Array:
+    def _best_moves(self, peak: Peak) -> Array:
         """Return the moves from a peak; where all would cost too much, the most promising."""
         objective, keep = self.objective, self.afford(0.006, 8, 64)
         home = home_of(objective, peak.theta)
@@ -156,7 +166,7 @@ class _Search:
         if len(moves) <= keep:
             return moves
 
-        def ranked(points: Array, values: Array) -> Array:
+        def by_promise(points: Array, values: Array) -> Array:
             # Loss alone would favour rare variables and short moves. Loss per squared distance is
             # a curvature, and the moves with least of it are those that do not slide back.
             shifts = objective.loadings(points) - home
@@ -164,8 +174,8 @@ class _Search:
             return points[np.argsort((peak.value - values) / distance)]
 
         if len(moves) > 4 * keep:
-            moves = ranked(moves, objective(moves, rough=True)[0])[: 4 * keep]
-        return ranked(*self.climb(moves, maxiter=6)[:2])[:keep]
+            moves = by_promise(moves, objective(moves, rough=True)[0])[: 4 * keep]
+        return by_promise(*self.climb(moves, maxiter=6)[:2])[:keep]
 
     def explore(self, rng: np.random.Generator, extra: list[Array]) -> None:
         """Add rounds of starts until the best value is confirmed."""
@@ -173,7 +183,7 @@ class _Search:
         fixed = [principal_start(self.objective), *extra]
         for _ in range(_MAX_ROUNDS):
             starts = np.vstack([*fixed, fresh_starts(self.objective, size, rng)])
-            self.improve(_ranked(self.start_from(starts))[:width])
+            self.improve(ranked(self.start_from(starts))[:width])
             fixed = []
             n_best, n_starts = self.found("").n_best, len(self.arrivals)
             if n_best >= 0.6 * n_starts or (n_starts >= 48 and n_best >= 2 * CONFIRMED):
@@ -186,7 +196,7 @@ class _Search:
         weighted = signs * objective.spread
         signs = signs[np.argsort(-rowdot(weighted @ objective.correlations, weighted))]
         starts = objective.start(0.5 * signs[:, :, None])
-        best = _ranked(self.start_from(starts[:16]))[0]
+        best = ranked(self.start_from(starts[:16]))[0]
         if len(starts) > 16:
             ends = self.climb(starts[16:], best.value)
             last = np.argmax(ends.value)
@@ -194,7 +204,7 @@ class _Search:
 
     def found(self, method: str) -> Found:
         tops = [peak.top() for peak in self.arrivals]
-        best = _ranked(tops)[0]
+        best = ranked(tops)[0]
         values = np.array([peak.value for peak in tops])
         n_best = int((values > best.value - 5 * self.tie).sum())
         return Found(
@@ -202,80 +212,7 @@ class _Search:
         )
 
 
-def _ranked(peaks: list[_Peak]) -> list[_Peak]:
+def ranked(peaks: list[Peak]) -> list[Peak]:
     """Return the distinct maxima that ``peaks`` lead to, highest first."""
     tops = {id(peak.top()): peak.top() for peak in peaks}
     return sorted(tops.values(), key=lambda peak: -peak.value)
-
-
-def _stand_in(objective: Objective) -> Objective:
-    """Return a cheap objective with a similar landscape: complete rows, no covariates."""
-    means, pairwise = objective.means.means, guessed_correlations(objective.left)
-    strength, axes = np.linalg.eigh(pairwise)
-    correlations = axes * np.maximum(strength, 1e-3) @ axes.T  # pairwise ones may be indefinite
-    # Within a variable the covariances must be exactly those that its means imply.
-    root = np.linalg.cholesky
-    rescale = Blocks.of(
-        root(kind.covariance(means[own])) @ np.linalg.inv(root(correlations[own, own]))
-        for kind, own in objective.kinds
-    )
-    scatter = rescale @ correlations @ rescale.T * objective.nobs
-    rows = Moments(objective.nobs, means, scatter).stand_ins(np.ones(len(means), bool))
-    return Objective(Sample.without_covariates(rows), objective.shape._replace(r=1))
-
-
-def _by_stand_in(real: _Search, cheap: _Search, extra: list[Array]) -> Found:
-    """Climb the real objective from the stand-in's best maxima, and make moves there."""
-    objective = real.objective
-    peaks = sorted(cheap.peaks, key=lambda peak: -peak.value)[: real.afford(0.1, 4, 16)]
-    loadings = cheap.objective.loadings(np.array([peak.theta for peak in peaks]))
-    loadings /= np.sqrt(1 + rowdot(loadings, loadings) / 25)[..., None]  # off any boundary
-    starts = np.vstack([objective.start(loadings), principal_start(objective), *extra])
-    landings = real.start_from(starts)
-    real.improve(_ranked(landings)[: real.afford(0.02, 1, 3)])
-    # Each of the stand-in's starts counts for the real maximum that its own maximum led to.
-    landing = {id(peak): end for peak, end in zip(peaks, landings, strict=False)}
-    followed = [landing[id(peak.top())] for peak in cheap.arrivals if id(peak.top()) in landing]
-    real.arrivals = followed + landings
-    real.n_climbs += cheap.n_climbs
-    found = real.found("adaptive")
-    return found._replace(n_starts=len(cheap.arrivals) + len(landings))
-
-
-def search(objective: Objective, effort: Effort, seed: Any, extra: list[Array]) -> Found:
-    """Look for the global maximum, from the ``extra`` starts as well as its own."""
-    p, rng = len(objective.kinds), np.random.default_rng(seed)
-    real = _Search(objective, effort)
-    few_signs = objective.structure.only_signs and p <= _MAX_EXHAUSTIVE
-    if few_signs and 2 ** (p - 1) * objective.seconds < 0.25:
-        real.try_all_signs()
-        return real.found("exhaustive")._replace(n_starts=real.n_climbs)
-    if objective.seconds > _COSTLY:
-        cheap = _Search(_stand_in(objective), effort)
-        if cheap.objective.seconds < objective.seconds / 4:
-            cheap.explore(rng, [])
-            return _by_stand_in(real, cheap, extra)
-    real.explore(rng, extra)
-    return real.found("adaptive")
-
-
-def multistart(objective: Objective, effort: Effort, seed: Any, n_starts: int) -> Found:
-    """Make exactly ``n_starts`` climbs, the first from the deterministic start."""
-    drawn = random_starts(objective, n_starts, np.random.default_rng(seed))
-    drawn[0] = principal_start(objective)
-    return climb_from(objective, effort, drawn)._replace(method="multistart")
-
-
-def climb_from(objective: Objective, effort: Effort, starts: Array) -> Found:
-    """Make one climb from each of ``starts``."""
-    # A lone climb is ranked against no other, so Newton's method can take over early.
-    plain = _Search(objective, effort, 1e-3) if len(starts) == 1 else _Search(objective, effort)
-    plain.start_from(starts)
-    return plain.found("given")
-
-
-def follow(objective: Objective, effort: Effort, start: Array) -> Found:
-    """Climb from one start, then follow moves from it: a search of its neighbourhood."""
-    nearby = _Search(objective, effort)
-    nearby.improve(nearby.start_from(start[None]))
-    return nearby.found("given")

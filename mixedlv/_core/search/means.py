@@ -6,7 +6,7 @@ the loadings add to the means, by a mean-field reckoning, is taken off the coeff
 
 import numpy as np
 
-from ..arrays import Array, Blocks, flip, rowdot
+from ..arrays import Array, Blocks, flip, matvec, rowdot
 from ..kinds import Kinds
 from ..parameters import Parameters
 from ..sample import Rows, column_moments
@@ -35,9 +35,14 @@ class Means:
         # As y^2 = y, a dummy's coupling with itself only shifts its bias.
         self._self_terms = np.eye(1, self.r) / 2 - self._chances
         # And dummies of one variable are never 1 together, so their coupling counts for nothing.
-        owner = kinds.column_owner[kinds.px :]
-        several = kinds.p > len(kinds)
-        self._siblings = (owner == owner[:, None]) - np.eye(kinds.q) if several else None
+        self._owner = kinds.column_owner[kinds.px :] - kinds.px if kinds.p > len(kinds) else None
+
+    def _with_siblings(self, left: Array, right: Array) -> Array:
+        """Return, for each column, the sum of ``left (x) right`` over its variable's others."""
+        assert self._owner is not None
+        products = left[..., :, None] * right[..., None, :]
+        firsts = np.flatnonzero(np.diff(self._owner, prepend=-1))
+        return np.add.reduceat(products, firsts, axis=-3)[..., self._owner, :, :] - products
 
     def pack(self, table: Array) -> Array:
         """Lay out a table (..., p, r) in the basis as coordinates."""
@@ -84,8 +89,8 @@ class Means:
         offsets = loadings @ (flip(g) @ self._chances)
         offsets[..., :px, :] *= np.exp(log_unique / 2)[..., None]
         offsets[..., px:, :] += rowdot(g, g)[..., None] * self._self_terms
-        if self._siblings is not None:
-            offsets[..., px:, :] -= (g @ flip(g) * self._siblings) @ self._chances
+        if self._owner is not None:
+            offsets[..., px:, :] -= matvec(self._with_siblings(self._chances, g), g)
         return offsets
 
     def pull_back(self, params: Parameters, gradient: Parameters) -> tuple[Array, Array, Array]:
@@ -99,9 +104,9 @@ class Means:
         d_loadings = gradient.loadings - by_own_row
         d_loadings[:, px:] -= chances @ (flip(pull) @ loadings)
         d_loadings[:, px:] -= 2 * g * rowdot(d_bias, self._self_terms)[..., None]
-        if self._siblings is not None:
-            by_coupling = d_bias @ chances.T * self._siblings
-            d_loadings[:, px:] += (by_coupling + flip(by_coupling)) @ g
+        if self._owner is not None:
+            d_loadings[:, px:] += matvec(self._with_siblings(g, chances), d_bias)
+            d_loadings[:, px:] += matvec(self._with_siblings(g, d_bias), chances)
         return self.pack(self._basis.T @ gradient.coefficients), d_unique, d_loadings
 
 

@@ -8,6 +8,7 @@ The data are standardised and the covariates whitened. A point theta then holds
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import qr
@@ -20,6 +21,8 @@ from ..shape import Shape
 from ..structures import Placed
 from .means import Means
 from .units import Units
+
+_STEP = 2e-5
 
 
 class Objective:
@@ -42,8 +45,9 @@ class Objective:
         self.shape, self.structure, self.nobs = shape, shape.structure, sample.nobs
         self.kinds = kinds = shape.kinds
         self.units = Units(sample.rows, kinds.px)
-        self.likelihood = Likelihood(self.units.standardise(sample), kinds)
-        self.seconds = self.likelihood.seconds(shape.k)
+        self.likelihood = Likelihood(self.units.standardise(sample), kinds, shape.k)
+        self.seconds = self.likelihood.seconds
+        self.is_noisy = self.likelihood.is_noisy
         rows = self.likelihood.sample.rows
         self.means = Means(rows, kinds)
         self.left = Rows(rows.values - rows.exog @ self.means.regression.T, rows.exog, rows.weights)
@@ -56,6 +60,11 @@ class Objective:
         self.scale = np.r_[
             self.means.steps(left_spread), np.full(kinds.px, 1.4), self.structure.steps(self.spread)
         ]
+
+    @cached_property
+    def spectrum(self) -> tuple[Array, Array]:
+        """The eigenvalues and eigenvectors of `correlations`."""
+        return np.linalg.eigh(self.correlations)
 
     def _place(self, theta: Array) -> Placed:
         return self.structure.place(theta[..., len(self._null) :])
@@ -114,9 +123,15 @@ class Objective:
         return value / self.nobs, gradient / self.nobs
 
     def _evaluate(self, theta: Array, rough: bool) -> tuple[Array, Array]:
-        placed, px = self._place(theta), self.kinds.px
+        placed = self._place(theta)
         params = self._assemble(theta, placed)
-        value, gradient = self.likelihood(params, rough)
+        return self._pull_back(placed, params, *self.likelihood(params, rough))
+
+    def _pull_back(
+        self, placed: Placed, params: Parameters, value: Array, gradient: Parameters
+    ) -> tuple[Array, Array]:
+        """Take off any penalty, and apply the chain rule. Complex values are allowed."""
+        px = self.kinds.px
         d_means, d_unique, d_loadings = self.means.pull_back(params, gradient)
         # With theta's variance fixed, a longer row leaves a smaller unique variance.
         d_norm, norm = np.zeros_like(placed.norm), placed.norm[:, :px]
@@ -127,6 +142,30 @@ class Objective:
             d_norm -= penalty.d_norm
         d_structure = self.structure.pull_back(placed, d_rows, d_norm)
         return value, np.concatenate([d_means, d_unique, d_structure], axis=1)
+
+    def information(
+        self, theta: Array, basis: Array, rough: bool, tick: Callable[[], object]
+    ) -> Array:
+        """Return minus the Hessian along some directions (d, size)."""
+        if not self.likelihood.has_exact_hessian:  # one batch of differences is then the quickest
+            points = np.concatenate([theta + _STEP * basis, theta - _STEP * basis])
+            ahead, behind = np.split(self(points, tick=tick)[1] @ basis.T, 2)
+            return (behind - ahead) / (2 * _STEP)
+        at = self.parameters(theta)
+        hessian = self.likelihood.hessian(at, rough)
+        gradient = self.likelihood(at.take(None), rough)[1]
+        falls = np.empty(basis.shape)
+        # A complex step through the chain rule adds the coordinates' own curvature.
+        for part in chunks(len(basis), max(64, 2**17 / at.flat().size)):
+            placed = self._place(stepped := theta + 1e-30j * basis[part])
+            params = self._assemble(stepped, placed)
+            changes = hessian(Parameters(*(piece.imag * 1e30 for piece in params)))
+            moved = Parameters(
+                *(one + 1e-30j * other for one, other in zip(gradient, changes, strict=True))
+            )
+            falls[part] = self._pull_back(placed, params, np.zeros(1), moved)[1].imag * -1e30
+            tick()
+        return falls @ basis.T / self.nobs
 
     def chart(self, theta: Array, held: Array) -> tuple[Array, Array]:
         """Return directions (d, size) that change the model, and those that stretch ``held`` norms.

@@ -1,26 +1,24 @@
 """From the end of a climb to an estimate: Newton steps, the information, and a verdict.
 
 The observed information is taken in a smooth chart of the constraint set, so it includes the
-constraint's curvature. It is the central difference of the analytic gradient, all directions in
-one batch, which is good to about eight digits.
+constraint's curvature. For a large model it is exact. For a small one it is the central difference
+of the analytic gradient, all directions in one batch, which is good to about eight digits.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, chunks
 from ..parameters import Parameters
 from ..structures import HEYWOOD
 from ..structures.axes import SignKeys
 from .climb import climb
 from .explore import Effort
+from .newton import SETTLED, Local, quasi_newton
 from .objective import Objective
 
-_NONE = np.zeros(0, int)
-_STEP = 2e-5
-_SETTLED = 1e-6  # a Newton step this short, in the chart's units, marks a finite maximum
-_FLAT = 1e-3  # total information below this leaves a direction undetermined
+_SAMPLED_GAIN = 0.02
 
 
 @dataclass(frozen=True)
@@ -47,37 +45,7 @@ class Estimate:
     gradient: float
 
 
-class _Local:
-    """The quadratic model of the objective around one point."""
-
-    def __init__(
-        self, objective: Objective, theta: Array, effort: Effort, held: Array = _NONE
-    ) -> None:
-        basis, self.outward = objective.chart(theta, held)
-        points = np.concatenate([theta + _STEP * basis, theta - _STEP * basis])
-        ahead, behind = np.split(objective(points, tick=lambda: effort.tick(1))[1] @ basis.T, 2)
-        information = (behind - ahead) / (2 * _STEP)
-        curvature, axes = np.linalg.eigh((information + information.T) / 2)
-        kept = np.sort(np.argsort(np.abs(curvature))[objective.structure.surplus :])
-        self.curvature, self.axes = curvature[kept], axes.T[kept] @ basis
-        self.firm = self.curvature > max(_FLAT / objective.nobs, 3e-9)
-        if len(held):
-            self._follow_valleys(objective, theta, held)
-
-    def _follow_valleys(self, objective: Objective, theta: Array, held: Array) -> None:
-        """Add to each outward direction how the other parameters move as its norm grows."""
-        loadings = np.tile(objective.loadings(theta), (len(held) + 1, 1, 1))
-        loadings[:-1][objective.kinds.score_owner == held[:, None]] *= 1 - 1e-4
-        axes = self.axes[self.firm]
-        slopes = objective(objective.with_loadings(theta, loadings))[1] @ axes.T
-        self.outward += (slopes[-1] - slopes[:-1]) / (1e-4 * self.curvature[self.firm]) @ axes
-
-    def newton(self, gradient: Array) -> Array:
-        """Return the step along each axis; uphill even where the curvature has the wrong sign."""
-        return self.axes @ gradient / np.maximum(np.abs(self.curvature), 1e-9)
-
-
-def _ascend(objective: Objective, theta: Array, local: _Local) -> tuple[Array, float, Array]:
+def _ascend(objective: Objective, theta: Array, local: Local) -> tuple[Array, float, Array]:
     """Take steps on one quadratic model. Return the point, the gain and the gradient there."""
     (value,), (gradient,) = objective(theta[None])
     before, shrink = value, 1.0
@@ -94,7 +62,14 @@ def _ascend(objective: Objective, theta: Array, local: _Local) -> tuple[Array, f
     return theta, value - before, gradient
 
 
-def _polish(objective: Objective, theta: Array, effort: Effort) -> tuple[Array, _Local, Array]:
+def _at_rest(objective: Objective, local: Local, gradient: Array) -> bool:
+    step = local.newton(gradient)
+    if objective.likelihood.is_sampled:
+        return bool(objective.nobs * step @ (local.axes @ gradient) / 2 < 10 * _SAMPLED_GAIN)
+    return bool(np.abs(step).max() < 100 * SETTLED)
+
+
+def _polish(objective: Objective, theta: Array, effort: Effort) -> tuple[Array, Local, Array]:
     """Go on until the steps vanish or stop paying. Return the point, its model and gradient."""
     n_free = objective.shape.n_free
     seconds = 2 * n_free * objective.seconds + n_free**3 * 5e-10  # for one information matrix
@@ -102,18 +77,44 @@ def _polish(objective: Objective, theta: Array, effort: Effort) -> tuple[Array, 
     for done in range(int(np.clip(5 / seconds, 3, 25))):
         if done > 1 or seconds > 0.1:
             theta = climb(objective, theta[None], maxiter=effort.maxiter, tolerance=1e-7).theta[0]
-        start, local = theta, _Local(objective, theta, effort)
+        start, local = theta, Local(objective, theta, effort.step)
         theta, gain, gradient = _ascend(objective, theta, local)
-        if np.abs(local.newton(gradient)).max() < _SETTLED:
+        if np.abs(local.newton(gradient)).max() < SETTLED:
             if np.abs((theta - start) / objective.scale).max() < stale:
                 return theta, local, gradient
         elif done > 1 and gain * objective.nobs < 1e-6:
             break
+    return _unsettled(objective, theta, effort, gradient)
+
+
+def _polish_large(objective: Objective, theta: Array, effort: Effort) -> tuple[Array, Local, Array]:
+    """Do what `_polish` does, with as few information matrices as will serve."""
+    sampled, nobs, value = objective.likelihood.is_sampled, objective.nobs, -np.inf
+    # A sampled gradient is never 0, but a step worth less than this is far within the errors.
+    goal, stale = (_SAMPLED_GAIN / nobs, 0.05) if sampled else (1e-18, 1e-3)
+    for _ in range(4 if sampled else 12):
+        start, before, local = theta, value, Local(objective, theta, effort.step)
+        theta, value, gradient, left = quasi_newton(
+            objective, theta, local, False, goal, 4 if sampled else 15
+        )
+        settled = left < goal if sampled else np.abs(local.newton(gradient)).max() < SETTLED
+        if settled and np.abs((theta - start) / objective.scale).max() < stale:
+            return theta, local, gradient
+        if not settled and (value - before) * nobs < (10 * _SAMPLED_GAIN if sampled else 1e-3):
+            break
+    return _unsettled(objective, theta, effort, gradient)
+
+
+def _unsettled(
+    objective: Objective, theta: Array, effort: Effort, gradient: Array
+) -> tuple[Array, Local, Array]:
     # Judged by older curvature, a point far out on an exponential tail would look settled.
-    local = _Local(objective, theta, effort)
+    local = Local(objective, theta, effort.step)
     left = np.abs(local.newton(gradient))
-    local.firm &= left < 0.02
-    if local.firm.all() and left.max() > 100 * _SETTLED:  # still creeping along a curved valley
+    local.firm &= left < (0.2 if objective.likelihood.is_sampled else 0.02)
+    if local.firm.all() and not _at_rest(
+        objective, local, gradient
+    ):  # still creeping along a curved valley
         local.firm[0] = False
     return theta, local, gradient
 
@@ -126,20 +127,26 @@ def refine(
     Without ``polish`` the point is judged where it stands.
     """
     if polish:
-        theta, local, gradient = _polish(objective, theta, effort)
+        theta, local, gradient = (
+            _polish_large if objective.likelihood.has_exact_hessian else _polish
+        )(objective, theta, effort)
     else:
-        local, gradient = _Local(objective, theta, effort), objective(theta[None])[1][0]
-    converged = bool(local.firm.all() and np.abs(local.newton(gradient)).max() < 100 * _SETTLED)
+        local, gradient = Local(objective, theta, effort.step), objective(theta[None])[1][0]
+    converged = bool(local.firm.all() and _at_rest(objective, local, gradient))
     slope = float(np.abs(local.axes @ gradient).max())
     held = np.flatnonzero(objective.norms(theta) ** 2 > HEYWOOD / (1 - HEYWOOD))
     if len(held) and not converged and objective.structure.can_run_off:
-        local = _Local(objective, theta, effort, held)
+        local = Local(objective, theta, effort.step, held)
 
     firm = local.axes[local.firm] / np.sqrt(objective.nobs * local.curvature[local.firm, None])
     directions = np.concatenate([firm, local.axes[~local.firm], local.outward])
     # A complex step differentiates the map to the parameters without rounding error.
-    stepped = objective.parameters(theta + 1e-30j * directions)
-    changes = objective.units.changes_to_user(Parameters(*(part.imag * 1e30 for part in stepped)))
+    stepped = (
+        objective.parameters(theta + 1e-30j * directions[part])
+        for part in chunks(len(directions), 2**18 / len(theta))
+    )
+    pieces = zip(*([part.imag * 1e30 for part in some] for some in stepped), strict=True)
+    changes = objective.units.changes_to_user(Parameters(*map(np.concatenate, pieces)))
     params = objective.units.to_user(objective.parameters(theta))
     loadings, turned = objective.structure.identify(params.loadings, changes.loadings, keys)
     root, flat = np.split(changes._replace(loadings=turned).flat(), [len(firm)])

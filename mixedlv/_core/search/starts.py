@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..arrays import Array
-from .objective import Objective
+from .sketch import Surface
 
 
-def principal_start(objective: Objective) -> Array:
+def principal_start(objective: Surface) -> Array:
     """Return the deterministic start: the correlation matrix's leading eigenvectors."""
     k = objective.shape.k
-    strength, axes = np.linalg.eigh(objective.correlations)
+    strength, axes = objective.spectrum
     noise = max(strength[:-k].mean(), 1e-4 if objective.kinds.q == 0 else 0.2)
     loadings = axes[:, -k:] * np.sqrt(np.maximum(strength[-k:] / noise - 1, 0.02))
     # Couplings among discrete variables feed back on each other, so many of them need shorter rows.
@@ -17,10 +17,10 @@ def principal_start(objective: Objective) -> Array:
     return objective.start(loadings / np.sqrt(1 + (g**2).sum(axis=0) / 8))
 
 
-def random_starts(objective: Objective, size: int, rng: np.random.Generator) -> Array:
+def random_starts(objective: Surface, size: int, rng: np.random.Generator) -> Array:
     """Draw loadings that range from pure noise to mixtures of the leading eigenvectors."""
     p, k = objective.kinds.n_scores, objective.shape.k
-    strength, axes = np.linalg.eigh(objective.correlations)
+    strength, axes = objective.spectrum
     power = rng.uniform(0.0, 1.5, (size, 1, 1))
     shaped = np.maximum(strength, 1e-3)[:, None] ** power * (axes.T @ rng.normal(size=(size, p, k)))
     loadings = axes @ shaped
@@ -29,7 +29,7 @@ def random_starts(objective: Objective, size: int, rng: np.random.Generator) -> 
     return objective.start(objective.structure.scatter(loadings, rng))
 
 
-def fresh_starts(objective: Objective, size: int, rng: np.random.Generator) -> Array:
+def fresh_starts(objective: Surface, size: int, rng: np.random.Generator) -> Array:
     """Return `random_starts`; with one factor and many variables, their worst signs mended.
 
     Signs are flipped while that fits a randomly weighted correlation matrix better, which is far
@@ -48,12 +48,12 @@ def fresh_starts(objective: Objective, size: int, rng: np.random.Generator) -> A
     return objective.with_loadings(starts, np.sign(votes)[:, :, None] * norm)
 
 
-def home_of(objective: Objective, theta: Array) -> Array:
+def home_of(objective: Surface, theta: Array) -> Array:
     """Return the free rows at a point, on the axes from which moves set out."""
     return objective.structure.home(objective.loadings(theta))
 
 
-def neighbours(objective: Objective, theta: Array, home: Array) -> Array:
+def neighbours(objective: Surface, theta: Array, home: Array) -> Array:
     """Return the points to which the structure's moves lead from a maximum."""
     moved = objective.structure.moves(home)
     if objective.structure.moves_are_small:

@@ -43,9 +43,11 @@ class Free(Structure):
 
     def moves(self, loadings: Array) -> Array:
         """Give the last factor to each row in turn: free maxima differ in who dominates one."""
-        every = np.arange(len(loadings))
+        rows = np.arange(len(loadings))
+        if self.k == 1 and len(rows) > 30:  # only a strong row can draw the one factor to itself
+            rows = np.argsort(-np.abs(loadings[:, 0]))[:4]
         tamed = self.home(loadings / np.sqrt(1 + rowdot(loadings, loadings) / 4)[:, None])
-        moved = np.tile(tamed, (len(loadings), 1, 1))
+        moved = np.tile(tamed, (len(rows), 1, 1))
         moved[:, :, -1] *= 0.1
-        moved[every, every, -1] = 2.0
+        moved[np.arange(len(rows)), rows, -1] = 2.0
         return moved

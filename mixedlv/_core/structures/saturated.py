@@ -39,7 +39,7 @@ class Saturated(Equal):
         rows, px = self._to_scores @ loadings, self.kinds.px
         shrunk = rows @ np.linalg.inv(np.eye(rows.shape[-1]) + flip(rows[:, :px]) @ rows[:, :px])
         products = shrunk @ flip(rows)
-        units = np.ones(products.shape[:2])
+        units = np.ones(products.shape[:2], products.dtype)
         units[:, :px] = (1 - np.einsum("bjj->bj", products)[:, :px]) ** -0.5
         return products * units[:, None] * units[:, :, None], shrunk, units
 

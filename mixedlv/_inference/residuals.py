@@ -1,0 +1,55 @@
+"""The score test of a fit against all pairwise associations, which needs no saturated fit."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from .._core.arrays import Array
+from .._core.pairs import Pairs
+from .fit import Fit
+
+MAX_STATISTICS = 6000  # the information then takes 300 MB
+_MAX_SECONDS = 150.0
+
+
+class Residuals:
+    """The scores of the associations that the model leaves out. Raises ValueError if out of reach.
+
+    They are projected off the model's own directions, so the fit need not maximise the likelihood.
+    """
+
+    def __init__(self, fit: Fit, estimable: Array) -> None:
+        self.fit, objective = fit, fit.problem.objective
+        self._units, sample = objective.units, objective.likelihood.sample
+        self.pairs = Pairs(fit.problem.kinds, self._units.from_user(fit.params), sample, estimable)
+        if self.pairs.size > MAX_STATISTICS:
+            raise ValueError(
+                f"The score test is out of reach: it has {self.pairs.size:,} statistics, and the "
+                f"limit is {MAX_STATISTICS:,}."
+            )
+        if self.pairs.seconds() > _MAX_SECONDS:
+            raise ValueError("The score test is out of reach with so many gaps or covariate rows.")
+
+    @cached_property
+    def _whitened(self) -> tuple[Array, Array, Array]:
+        """The score and an orthonormal basis of the model's directions, where the information is I.
+
+        Also that information's Cholesky factor.
+        """
+        score, information = self.pairs.score_and_information()
+        try:
+            root = linalg.cholesky(information, lower=True, overwrite_a=True)
+        except linalg.LinAlgError:
+            raise ValueError("The score test's information is singular.") from None
+        estimate, shape = self.fit.estimate, self.fit.problem.shape
+        changes = np.vstack([estimate.root, estimate.flat])
+        tangents = self.pairs.tangents(self._units.changes_from_user(shape.split(changes))) @ root
+        tangents /= np.linalg.norm(tangents, axis=1, keepdims=True) + 1e-300
+        axes = linalg.svd(tangents, full_matrices=False)[2][: shape.n_free]
+        return linalg.solve_triangular(root, score, lower=True), axes, root
+
+    @property
+    def statistic(self) -> float:
+        score, axes, _ = self._whitened
+        return float(max(score @ score - ((axes @ score) ** 2).sum(), 0.0))
