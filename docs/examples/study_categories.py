@@ -6,10 +6,12 @@ from study import arguments, matching, repeat
 
 from mixedlv import MixedFactor, datasets
 
-FORMULA = (
-    "ordinal(A2) + ordinal(A3) + ordinal(A5) + ordinal(N1) + ordinal(N3) + nominal(N4)"
-    " + nominal(education) + gender + np.log(age)"
-)
+RATINGS = "ordinal(A2) + ordinal(A3) + ordinal(A5) + ordinal(N1) + ordinal(N3) + nominal(N4)"
+# A free communality near 0 has no regular interval, so only the equal truth has weak variables.
+TRUTHS = {
+    "equal": (RATINGS + " + nominal(education) + gender + np.log(age)", 2000),
+    "free": (RATINGS + " + nominal(A4)", 1000),
+}
 
 
 def covered(truth, rng):
@@ -28,11 +30,11 @@ def covered(truth, rng):
 
 def main():
     options = arguments(__doc__)
-    for communalities in ("equal", "free"):
+    for communalities, (formula, draws) in TRUTHS.items():
         truth = MixedFactor.from_formula(
-            FORMULA, datasets.load_bfi(), n_factors=2, communalities=communalities
+            formula, datasets.load_bfi(), n_factors=2, communalities=communalities
         ).fit()
-        hits = repeat(covered, truth, 2 if options.small else 2000, options)
+        hits = repeat(covered, truth, 2 if options.small else draws, options)
         coverage = pd.DataFrame(100 * np.mean(hits, axis=0), truth.loadings.index)
         names = coverage.index.str.partition("[").get_level_values(0)
         for kind in ("ordinal", "nominal"):

@@ -34,7 +34,7 @@ def main():
     options = arguments(__doc__)
     truth = MixedFactor.from_formula(FORMULA, datasets.load_pbc()).fit()
     for nobs in (1000, 200):
-        draws = pd.DataFrame(repeat(one_draw, (truth, nobs), 3 if options.small else 2000, options))
+        draws = pd.DataFrame(repeat(one_draw, (truth, nobs), 2 if options.small else 2000, options))
         llr, error = draws.pop("llr"), draws.pop("llr_se")
         rates = (draws < 0.05).sum() / draws.count()
         rates["comparison's interval misses"] = np.mean(np.abs(llr - llr.mean()) > 1.959964 * error)

@@ -167,7 +167,7 @@ def test_a_sampled_fit_agrees_with_the_exact_one(monkeypatch):
 
 def test_workers_do_not_change_a_sampled_fit():
     model = MixedFactor(
-        categories(200, ["b"] * 31, 4, seed=0, simple=True)[0], n_factors=5, communalities="pooled"
+        categories(400, ["b"] * 31, 4, seed=0, simple=True)[0], n_factors=4, communalities="pooled"
     )
     assert model.fit(n_starts=2).params.equals(model.fit(n_starts=2, n_jobs=2).params)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, chunks, flip
+from ..arrays import Array, chunks, distinct_rows, flip
 from .enumeration import Sizes
 from .integrand import CACHE, Nodes, integrate, log_product, runs
 from .points import normal_points
@@ -124,10 +124,14 @@ class Proposal(NamedTuple):
         return Proposal(*(part[None, [0, *apart]] for part in (logs, means, roots)))
 
 
-def _ascend(terms: Array, sizes: Sizes, z: Array, steps: int) -> tuple[Array, Array]:
+def _ascend(
+    terms: Array, sizes: Sizes, z: Array, steps: int, thin: bool = False
+) -> tuple[Array, Array]:
     """Climb the integrand from points (B, k, n) by mean-field steps; also return its logs there."""
-    for _ in range(steps):
+    for step in range(steps):
         z = flip(terms[:, :, 1:]) @ log_product(terms, _with_ones(z), sizes, True)[1]
+        if thin and step % 5 == 4:  # points that have met go on as one
+            z = z[:, :, np.sort(distinct_rows(np.round(z[0].T * 2))[0])]
     return z, log_product(terms, _with_ones(z), sizes, False)[0] - (z * z).sum(axis=1) / 2
 
 
@@ -158,16 +162,17 @@ def _around(terms: Array, sizes: Sizes, z: Array) -> Array:
 
 def mixture_for(terms: Array, sizes: Sizes) -> Proposal:
     """Return the proposal for one ``terms = [b, G]`` (1, q, k + 1), with all its modes."""
-    ends, heights = _ascend(terms, sizes, _corners(terms, sizes, True), 40)
-    roots = _around(terms, sizes, ends)[0]
-    kept: list[int] = []
-    order = np.argsort(-heights[0])
-    for i in order[heights[0, order] > heights.max() - _DEPTH]:
-        gaps = (np.linalg.solve(roots[j], ends[0, :, i] - ends[0, :, j]) for j in kept)
-        if len(kept) < _MOST_MODES and all(gap @ gap > 6.0 for gap in gaps):
-            kept.append(i)
-    mass = heights[:, kept] + np.log(np.einsum("cjj->cj", roots[kept])).sum(axis=1)
-    proposal = Proposal(mass - _log_sum(mass), flip(ends)[:, kept, :, None], roots[None, kept])
+    ends, heights = _ascend(terms, sizes, _corners(terms, sizes, True), 40, thin=True)
+    left = np.argsort(-heights[0])
+    left, kept, found = left[heights[0, left] > heights.max() - _DEPTH], [], []
+    while len(left) and len(kept) < _MOST_MODES:
+        kept.append(left[0])
+        found.append(_around(terms, sizes, ends[:, :, left[:1]])[0, 0])
+        gaps = np.linalg.solve(found[-1], ends[0][:, left] - ends[0][:, left[:1]])
+        left = left[(gaps**2).sum(axis=0) > 6.0]
+    roots = np.array(found)
+    mass = heights[:, kept] + np.log(np.einsum("cjj->cj", roots)).sum(axis=1)
+    proposal = Proposal(mass - _log_sum(mass), flip(ends)[:, kept, :, None], roots[None])
     for step, exponent in enumerate((9, 9, 10, 10)):
         proposal = proposal.adapted(terms, sizes, exponent, np.array([_SHIFTS + step]))
         proposal = proposal.merged() if step in (1, 2) else proposal

@@ -177,11 +177,13 @@ class Search:
             moves = by_promise(moves, objective(moves, rough=True)[0])[: 4 * keep]
         return by_promise(*self.climb(moves, maxiter=6)[:2])[:keep]
 
-    def explore(self, rng: np.random.Generator, extra: list[Array]) -> None:
+    def explore(
+        self, rng: np.random.Generator, extra: list[Array], rounds: int = _MAX_ROUNDS
+    ) -> None:
         """Add rounds of starts until the best value is confirmed."""
         size, width = self.afford(0.004, 12, 32), self.afford(0.002, 3, 4)
         fixed = [principal_start(self.objective), *extra]
-        for _ in range(_MAX_ROUNDS):
+        for _ in range(rounds):
             starts = np.vstack([*fixed, fresh_starts(self.objective, size, rng)])
             self.improve(ranked(self.start_from(starts))[:width])
             fixed = []

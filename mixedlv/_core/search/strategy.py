@@ -14,9 +14,10 @@ from ..sample import Moments, Sample, guessed_correlations
 from .explore import Effort, Found, Search, ranked
 from .objective import Objective
 from .sketch import Sketch
-from .starts import principal_start, random_starts
+from .starts import fresh_starts, principal_start, random_starts
 
 _MAX_EXHAUSTIVE = 12  # variables for which one factor tries every sign pattern
+_LOPSIDED = 0.045  # a score's variance, as of a binary variable that is 1 in under 5% of the rows
 _COSTLY = 3e-4  # seconds per evaluation above which a cheaper stand-in is searched first
 
 
@@ -76,7 +77,7 @@ def _by_sketch(real: Search, rng: np.random.Generator, extra: list[Array]) -> Fo
     objective, effort = real.objective, real.effort
     assert isinstance(objective, Objective)
     sketch = Search(Sketch(objective), effort)
-    sketch.explore(rng, [])
+    sketch.explore(rng, [], rounds=8 if objective.structure.one_norm else 3)
     middle = real
     if objective.shape.r > 1 or np.isnan(objective.left.values).any():
         stand_in = Search(_stand_in(objective), effort)
@@ -85,15 +86,15 @@ def _by_sketch(real: Search, rng: np.random.Generator, extra: list[Array]) -> Fo
             if objective.is_noisy or stand_in.objective.seconds < objective.seconds / 2
             else real
         )
+    # Two rare levels can correlate strongly on the word of a few rows, which misleads the sketch.
+    lopsided = objective.spread.min() ** 2 < _LOPSIDED
     window = 20 + 0.005 * objective.nobs
+    most = 3 if objective.is_noisy else 8
     _hand_on(
-        sketch,
-        middle,
-        3 if objective.is_noisy else 8,
-        window,
-        extra if middle is real else [],
-        0.97,
+        sketch, middle, most, np.inf if lopsided else window, extra if middle is real else [], 0.97
     )
+    if lopsided and not objective.is_noisy:
+        middle.start_from(fresh_starts(middle.objective, middle.afford(0.004, 2, 24), rng))
     if objective.structure.one_norm and not objective.is_noisy:
         middle.improve(ranked(middle.arrivals)[:1])
     if middle is not real:
