@@ -94,3 +94,12 @@ class Blocks:
             return values
         spoiled = np.isnan(values) @ np.abs(self.matrix) > 0
         return np.where(spoiled, np.nan, np.nan_to_num(values) @ self.matrix)
+
+
+def cholesky(matrices: Array) -> Array:
+    """Factor a stack of symmetric matrices without conjugating, so that a complex step works."""
+    root = np.zeros_like(matrices)
+    for j in range(matrices.shape[-1]):
+        column = matrices[..., j:, j] - matvec(root[..., j:, :j], root[..., j, :j])
+        root[..., j:, j] = column / np.sqrt(column[..., :1])
+    return root

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Array, chunks
-from .kinds import Kinds
+from .arrays import Array, chunks, flip
 from .parameters import Parameters
 from .shape import Shape
+from .structures import Structure
 
 Quantity = Callable[[Parameters], Array]
 
@@ -25,8 +25,16 @@ def in_own_units(params: Parameters) -> Array:
 class Quantities:
     """What is reported of some variables. Each method is a `Quantity`."""
 
-    def __init__(self, kinds: Kinds) -> None:
-        self.kinds = kinds
+    def __init__(self, structure: Structure) -> None:
+        self.structure, self.kinds = structure, structure.kinds
+
+    def _on_factors(self, rows: Array, owner: Array, params: Parameters) -> Array:
+        return self.structure.pattern(rows, owner, self.structure.factor_root(params.loadings))
+
+    def factor_corr(self, params: Parameters) -> Array:
+        """Return the factors' correlations, with what is fixed at 0 or 1 exactly so."""
+        root, one = self.structure.factor_root(params.loadings), np.eye(self.structure.k)
+        return np.where(one, one, root @ flip(root)) + np.zeros_like(params.loadings[..., :1, :1])
 
     def intercepts(self, params: Parameters) -> Array:
         return params.coefficients[..., 0]
@@ -38,10 +46,11 @@ class Quantities:
         return np.exp(params.log_unique)
 
     def loadings(self, params: Parameters) -> Array:
-        return self.kinds.show @ params.loadings
+        return self._on_factors(self.kinds.show @ params.loadings, self.kinds.row_owner, params)
 
     def raw_loadings(self, params: Parameters) -> Array:
-        return in_own_units(params)[..., self.kinds.score_columns, :]
+        rows = in_own_units(params)[..., self.kinds.score_columns, :]
+        return self._on_factors(rows, self.kinds.score_owner, params)
 
     def _squared_norms(self, params: Parameters) -> Array:
         return self.kinds.by_variable(((self.kinds.lower @ params.loadings) ** 2).sum(axis=-1))
@@ -55,7 +64,9 @@ class Quantities:
 
     def contribution_ratios(self, params: Parameters) -> Array:
         """Return each factor's share of the squared loadings."""
-        squares = (self.loadings(params) ** 2).sum(axis=-2)
+        loadings = self.loadings(params)
+        related = loadings @ self.factor_corr(params) if self.structure.correlated else loadings
+        squares = (loadings * related).sum(axis=-2)
         if squares.shape[-1] == 1:
             return np.ones_like(squares)  # exactly, so that its standard error is exactly 0
         return squares / squares.sum(axis=-1, keepdims=True)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from .._common.messages import counted
+from .._common.messages import counted, listing
 from .._core.likelihood import Likelihood
 from .._core.partition import MAX_COLUMNS, MAX_ENUMERATED, plan, within_reach
 from .._core.shape import Shape
+from .._core.structures import Confirmatory, Structure
 
 MAX_SECONDS = 900.0  # estimated, for a fit with covariates or gaps
 MAX_PARAMETERS = 5000  # the information matrix and its copies then stay under 2 GB
@@ -18,10 +19,28 @@ def _discrete(shape: Shape) -> str:
     )
 
 
+def check_pattern(structure: Structure, factors: list[str]) -> None:
+    """Refuse a stated pattern whose loadings the data cannot determine."""
+    if not isinstance(structure, Confirmatory) or not within_reach(
+        structure.kinds.sizes, structure.k
+    ):
+        return
+    if structure.n_free <= MAX_PARAMETERS and not structure.is_identified:
+        names = [name for name, flag in zip(factors, structure.undetermined(), strict=True) if flag]
+        raise ValueError(
+            f"The pattern is not identified: no data could determine the factor {listing(names)}. "
+            "A factor needs three indicators, or two if it is correlated with another, and enough "
+            "zeros to tell it from the rest. A general factor needs orthogonal=True."
+        )
+
+
 def check_shape(shape: Shape, nobs: int) -> None:
     """Refuse a number of factors that is not identified, or is out of reach."""
     structure, p, q, k = shape.structure, len(shape.kinds), shape.kinds.q, shape.k
-    sizes, most = shape.kinds.sizes, k if structure.is_identified else structure.max_factors
+    sizes, most = (
+        shape.kinds.sizes,
+        k if not structure.can_rotate or structure.is_identified else structure.max_factors,
+    )
     if most == 0:
         raise ValueError(
             f"{structure.name.capitalize()} communalities need three variables. Use "

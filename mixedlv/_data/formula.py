@@ -18,7 +18,8 @@ def split_formula(formula: str) -> tuple[list[str], list[tuple[str, ...]]]:
         raise ValueError(f'The formula must be text, such as "a + b + c", not {formula!r}.')
     if "=~" in formula.replace("==~", ""):
         raise ValueError(
-            'Factors are not named in the formula: list the indicators, as in "a + b + c".'
+            'Factors are not named in the formula: list the indicators, as in "a + b + c". For '
+            "lines with =~, use ConfirmatoryFactor.from_formula."
         )
     try:
         sides = parse_formula(formula).args

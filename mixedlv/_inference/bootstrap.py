@@ -5,23 +5,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from .._common.messages import one_of
-from .._core.arrays import Array
 from .._core.parameters import Parameters
 from .._core.search.strategy import follow
 from .fit import Fit, Settings, fit_problem, fit_with
 from .problem import Problem
 from .resampling import Drawer, case_drawer, lean, model_drawer, replicate, with_rows
 from .runtime import Runtime
-
-
-def alignment(loadings: Array, target: Array) -> Array:
-    """Return the matrix that reorders and flips the columns of ``loadings`` to match ``target``."""
-    products = target.T @ loadings
-    rows, order = linear_sum_assignment(np.abs(products), maximize=True)
-    return np.eye(len(order))[:, order] * np.where(products[rows, order] < 0, -1.0, 1.0)
 
 
 def _refit(
@@ -44,7 +35,7 @@ def _refit(
         return {"heywood": "Heywood case", "separation": "separation"}.get(
             fit.alerts[0].kind, "no convergence"
         )
-    turn = alignment(*map(problem.quantities.loadings, (fit.params, estimate)))
+    turn = problem.structure.alignment(*map(problem.quantities.loadings, (fit.params, estimate)))
     return fit.params._replace(loadings=fit.params.loadings @ turn)
 
 

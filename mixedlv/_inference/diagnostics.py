@@ -43,7 +43,7 @@ def diagnose(
     if cut_short and not estimate.converged:
         text = f"The fit did not converge in maxiter={found.steps} steps. Raise maxiter."
         return (Alert("convergence", text),)
-    alerts = _heywood(problem, estimate)
+    alerts = _heywood(problem, estimate) + _merging_factors(problem, estimate)
     if not estimate.converged:
         texts = separating_covariates(problem) + empty_cells(problem, estimate.params)
         alerts += [Alert("separation", text) for text in texts]
@@ -99,6 +99,20 @@ def _heywood(problem: Problem, estimate: Estimate) -> list[Alert]:
     return [Alert("heywood", text)]
 
 
+def _merging_factors(problem: Problem, estimate: Estimate) -> list[Alert]:
+    correlations = problem.quantities.factor_corr(estimate.params)
+    strength, axes = np.linalg.eigh(correlations)
+    if strength[0] > 1 - HEYWOOD:
+        return []
+    pairs = np.argwhere(np.triu(np.abs(correlations) > HEYWOOD, 1))
+    named = "; ".join(listing(problem.factors[f] for f in pair) for pair in pairs)
+    fault = f"The correlation of the factors {named} runs to 1 in size"
+    if not named:
+        involved = listing(problem.factors[f] for f in np.flatnonzero(np.abs(axes[:, 0]) > 0.1))
+        fault = f"Of the factors {involved}, one is all but a combination of the others"
+    return [Alert("heywood", f"{fault}, so the data cannot tell them apart. Merge them.")]
+
+
 def _other_failure(problem: Problem, estimate: Estimate) -> Alert:
     largest = problem.quantities.communalities(estimate.params).max()
     if largest < 1e-3:
@@ -111,8 +125,8 @@ def _other_failure(problem: Problem, estimate: Estimate) -> Alert:
         movement = problem.quantities.norms(estimate.params)[problem.kinds.row_owner]
     else:
         # Loadings that merely turn together are no culprits, so look at the rows' products.
-        loadings = problem.quantities.loadings(estimate.params)
-        changes = problem.quantities.loadings(problem.shape.split(estimate.flat))
+        loadings = problem.kinds.show @ estimate.params.loadings
+        changes = problem.kinds.show @ problem.shape.split(estimate.flat).loadings
         products = changes @ loadings.T
         movement = np.abs(products + products.swapaxes(1, 2)) * problem.kinds.apart
         movement = movement.max(axis=(0, 2))

@@ -204,7 +204,7 @@ def _null_loglike(problem: Problem) -> float:
         terms = (counts[own][0] * kind.entropy(mean[own], spread[own]) for kind, own in shape.kinds)
         return -float(sum(terms))
     # Zero loadings are a stationary point, so a climb that starts there stays there.
-    null = replace(problem, n_factors=1, communalities=Equal.name, pooling_sd=None)
+    null = replace(problem, n_factors=1, communalities=Equal.name, pooling_sd=None, pattern=None)
     start = null.objective.start(np.ones((1, problem.kinds.n_scores, 1)))
     start[:, -1] = 0.0
     end = climb(null.objective, start, maxiter=2000, tolerance=1e-8)

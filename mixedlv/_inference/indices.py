@@ -45,7 +45,7 @@ def _saturated(
     kinds = shape.kinds
     held = ~estimable & (kinds.score_owner != kinds.score_owner[:, None])
     structure = Saturated(kinds, held, kinds.lower @ fit.params.loadings, nobs)
-    saturated = replace(problem, n_factors=structure.k, imposed=structure)
+    saturated = replace(problem, n_factors=structure.k, imposed=structure, pattern=None)
     if not enumerable(shape.kinds.sizes):
         raise _OutOfReach(
             f"It is out of reach with more than {MAX_ENUMERATED} binary variables, or as many "

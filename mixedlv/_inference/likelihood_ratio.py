@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from scipy.linalg import null_space
+from scipy.optimize import linear_sum_assignment
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, HypothesisTestWarning
 
 from .._common.messages import listing
@@ -62,6 +64,34 @@ def _covariates_nested(full: Problem, restricted: Problem) -> bool:
     return bool((explained > 1 - 1e-8).all())
 
 
+def _pattern_holds(full: Problem, restricted: Problem) -> bool:
+    """Tell whether any loadings of the restricted model can be put in the full one's pattern."""
+    if full.pattern is None:
+        return True
+    rng, names = np.random.default_rng(0), full.data.design.axis.core_names
+    free = full.pattern.free(names)
+    theirs = (
+        restricted.pattern.free(names)
+        if restricted.pattern
+        else np.ones((len(names), restricted.n_factors), bool)
+    )
+    if full.pattern.orthogonal and full.n_factors > 1:
+        covers = np.asarray((free[:, :, None] >= theirs[:, None]).all(axis=0))
+        matched = covers[linear_sum_assignment(covers, maximize=True)].all()
+        return bool(matched) and not restricted.structure.correlated
+    # Correlated factors may be any combinations of the restricted ones that keep the zeros.
+    loadings = theirs * rng.normal(size=theirs.shape)
+    columns = []
+    for own in free.T:
+        allowed = null_space(loadings[~own]) if not own.all() else np.eye(theirs.shape[1])
+        columns.append(allowed @ rng.normal(size=allowed.shape[1]))
+    if np.linalg.matrix_rank(np.transpose(columns), 1e-8) == theirs.shape[1]:
+        return True
+    # Or several may be merged into one, which is a boundary.
+    merged = (free[:, :, None] <= theirs[:, None]).all(axis=0)
+    return bool(((free @ merged) >= theirs).all() and (merged.sum(axis=1) == 1).all())
+
+
 def _check_nested(full: Problem, restricted: Problem) -> None:
     big, small = full.shape, restricted.shape
     if big.n_free <= small.n_free:
@@ -74,6 +104,8 @@ def _check_nested(full: Problem, restricted: Problem) -> None:
         reason = "has more factors"
     elif not big.structure.constraint_holds_in(small.structure):
         reason = f"has {small.structure.name} communalities and this one has equal ones"
+    elif not _pattern_holds(full, restricted):
+        reason = "has loadings or correlations that this one's pattern lacks"
     elif loose := Matching(full, restricted).unreachable():
         reason = f"does not keep the levels of {listing(loose)} in this one's order"
     elif not _covariates_nested(full, restricted):

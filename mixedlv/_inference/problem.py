@@ -19,12 +19,13 @@ from .._core.quantities import Quantities
 from .._core.sample import Sample, column_moments, pairwise_correlations
 from .._core.search.objective import Objective
 from .._core.shape import Shape
-from .._core.structures import Equal, Free, Pooled, Structure
+from .._core.structures import Confirmatory, Equal, Free, Pooled, Structure
 from .._data.axes import Axes
-from .._data.checks import check_cost, check_shape
+from .._data.checks import check_cost, check_pattern, check_shape
 from .._data.dataset import Dataset
 from .._data.dependence import check_dependence
-from .vector import Vector
+from .._data.pattern import Pattern
+from .vector import PatternVector, Vector
 
 STRUCTURES = {structure.name: structure for structure in (Equal, Free, Pooled)}
 
@@ -59,6 +60,7 @@ class Problem(OnlyFields):
     missing: str
     quantified: bool
     pooling_sd: float | None = None
+    pattern: Pattern | None = None
     imposed: Structure | None = None
 
     @cached_property
@@ -71,6 +73,9 @@ class Problem(OnlyFields):
         options = {} if self.pooling_sd is None else {"sd": self.pooling_sd}
         make: Callable[..., Structure] = STRUCTURES[self.communalities]
         structure = self.imposed or make(self.kinds, self.n_factors, **options)
+        if self.pattern:
+            free = self.pattern.free(self.data.design.axis.core_names)
+            structure = Confirmatory(structure, free, self.pattern.orthogonal)
         return Shape(structure, len(self.data.design.covariates.columns))
 
     @property
@@ -84,11 +89,11 @@ class Problem(OnlyFields):
 
     @cached_property
     def vector(self) -> Vector:
-        return Vector(self.shape, self.axes)
+        return (PatternVector if self.pattern else Vector)(self.shape, self.axes)
 
     @property
     def quantities(self) -> Quantities:
-        return Quantities(self.kinds)
+        return Quantities(self.structure)
 
     @cached_property
     def sample(self) -> Sample:
@@ -116,6 +121,7 @@ class Problem(OnlyFields):
                 f"Quantification treats a variable's score as Gaussian, but {listing(nominal)} is "
                 "nominal and has no score. Declare it ordinal, or leave it out."
             )
+        check_pattern(self.structure, self.factors)
         check_shape(self.shape, self.data.nobs)
         check_cost(self.likelihood, self.shape)
         _ = self.coincidences  # which refuses real duplicates
@@ -146,6 +152,8 @@ class Problem(OnlyFields):
 
     @property
     def factors(self) -> list[str]:
+        if self.pattern:
+            return list(self.pattern.factors)
         return [f"F{i + 1}" for i in range(self.n_factors)]
 
     def read_params(self, given: Any) -> Parameters:
@@ -169,7 +177,7 @@ class Problem(OnlyFields):
         reach = np.sqrt(sample.strata_weights @ sample.strata**2 / sample.nobs)
         spread = np.r_[np.exp(params.log_unique / 2), np.ones(self.kinds.q)]
         units = self.vector.of(params._replace(coefficients=spread[:, None] / reach))
-        units[-len(self.kinds.row_owner) * self.n_factors :] = 1.0  # loadings have no units
+        units[self.vector.n_before_loadings :] = 1.0  # loadings have no units
         if self.likelihood.is_sampled:  # differences of a sampled score would be noise
             changes = self.vector.changes(params, np.diag(units))
             return self.vector.gradient(params, self.likelihood.hessian(params)(changes)) / units[

@@ -101,7 +101,8 @@ class LikelihoodModel(GenericLikelihoodModel):
     @property
     def formula(self) -> str | None:
         """The formula, if the model was built from one."""
-        return self._problem.data.design.formula
+        pattern = self._problem.pattern
+        return pattern.text if pattern else self._problem.data.design.formula
 
     @property
     def endog_names(self) -> list[str]:

@@ -158,7 +158,8 @@ def _plane(ax: Any, view: View) -> None:
     ax.add_patch(
         matplotlib("patches").Circle(centre, radius, fill=False, linestyle="--", color="#555555")
     )
-    ax.set(xlabel=view.titles[0], ylabel=view.titles[1], aspect="equal")
+    ax.set_aspect("equal")
+    ax.set_ylabel(view.titles[1], **literal(*view.titles))
     _label_arrows(ax, tips, [short(name) for name in view.loadings.index], centre, radius, reach)
 
 
@@ -181,7 +182,7 @@ def _line(ax: Any, view: View) -> None:
         linewidth=1,
     )
     name_ticks([ax], [*heights, -depth / 2], [*map(short, view.loadings.index), "scores"])
-    ax.set(xlabel=view.titles[0], ylim=(-depth - 0.5, p + 1))
+    ax.set_ylim(-depth - 0.5, p + 1)
 
 
 def size(p: int, n_factors: int) -> tuple[float, float]:
@@ -195,5 +196,6 @@ def size(p: int, n_factors: int) -> tuple[float, float]:
 def biplot(view: View, ax: Any) -> Any:
     ax = axes_for(ax, *size(*view.loadings.shape))
     tidy(ax)
+    ax.set_xlabel(view.titles[0], **literal(*view.titles))
     (_line if view.loadings.shape[1] == 1 else _plane)(ax, view)
     return figure_of(ax)

@@ -25,6 +25,9 @@ def loading_blocks(shown: pd.DataFrame, errors: pd.DataFrame, alpha: float) -> I
     """Yield a table for each factor, of the loadings that `arrange` left."""
     for factor in shown:
         values = shown[factor].dropna()
+        values = values[
+            (values != 0) | (errors.loc[values.index, factor] != 0)
+        ]  # a pattern's zeros
         own = errors.loc[values.index, factor].to_numpy()
         yield estimates_block(f"Loadings on {factor}", values.index, values.to_numpy(), own, alpha)
 

@@ -15,6 +15,8 @@ from .summary import p_phrase
 
 
 def model_title(fit: Fit) -> str:
+    if fit.problem.pattern and not fit.problem.quantified:
+        return "Confirmatory Factor Analysis"
     return "Quantified Factor Analysis" if fit.problem.quantified else "Mixed Factor Analysis"
 
 
@@ -114,7 +116,7 @@ def cautions(fit: Fit, axes: bool = True) -> Iterator[str]:
         yield (
             "The common communality is near its boundary of 1: some variables are nearly collinear."
         )
-    if axes:
+    if axes and shape.structure.can_rotate:
         gaps = -np.diff(quantities.contribution_ratios(fit.params))
         errors = fit.errors(lambda params: np.diff(quantities.contribution_ratios(params)))
         yield from tied_axes(gaps, errors, "contribution ratios")
@@ -167,7 +169,9 @@ def constraint_notes(fit: Fit) -> Iterator[str]:
             sides.append(f"{listing(own.index)} {'has' if len(own) == 1 else 'have'} {word}")
     most = Pooled(fit.problem.kinds, 1).max_factors
     remedy = 'Refit with communalities="pooled" (in the command, --communalities pooled)'
-    if most == 0:
+    if not fit.problem.structure.can_rotate:
+        remedy = 'Refit with communalities="free" or "pooled"'
+    elif most == 0:
         remedy = "There are too few variables to let them differ"
     elif most < fit.problem.n_factors:
         remedy += f" and at most {counted(most, 'factor')}"

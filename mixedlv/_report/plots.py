@@ -9,6 +9,7 @@ from scipy import stats
 from .._core.arrays import Array
 from . import canvas
 from .canvas import COLOURS, GREY, MARKERS, axes_for, figure_of, new_figure, short, tidy
+from .fonts import literal
 
 _PANELS_ACROSS = 4
 _SCREE_POINTS = 30
@@ -33,8 +34,8 @@ def loadings(values: pd.DataFrame, errors: pd.DataFrame, alpha: float, ax: Any) 
         panel, style = (panels[0], i % len(COLOURS)) if shared else (panels[i], 0)
         heights = np.arange(p) + shared * 0.7 * ((i + 0.5) / k - 0.5)
         marks = {"fmt": MARKERS[style], "color": COLOURS[style], "markersize": 4, "elinewidth": 1.2}
-        panel.errorbar(values[factor], heights, xerr=reach[factor], label=factor, **marks)
-        panel.set_title("" if shared else factor)
+        panel.errorbar(values[factor], heights, xerr=reach[factor], **marks)
+        panel.set_title("" if shared else short(factor), **literal(factor))
     canvas.name_ticks(panels, range(p), [short(name) for name in values.index])
     for panel in panels:
         tidy(panel)
@@ -43,7 +44,9 @@ def loadings(values: pd.DataFrame, errors: pd.DataFrame, alpha: float, ax: Any) 
         panel.tick_params(labelbottom=True)
         panel.grid(axis="y", alpha=0.25)
     if shared:
-        panels[0].legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+        canvas.literal_legend(
+            panels[0], panels[0].containers[-k:], [short(name) for name in values]
+        )
     return figure_of(panels[0])
 
 
@@ -81,8 +84,11 @@ def contributions(ratios: pd.Series, errors: pd.Series, alpha: float, ax: Any) -
     ax = axes_for(ax, max(5.2, 0.45 * len(ratios)), 3.8)
     names, reach = list(ratios.index), 100 * stats.norm.isf(alpha / 2) * errors
     label = f"each factor, {100 * (1 - alpha):g}% interval"
-    ax.bar(names, 100 * ratios, 0.6, yerr=reach, color=COLOURS[0], capsize=3, label=label)
-    ax.plot(names, 100 * ratios.cumsum(), color=COLOURS[1], marker="o", label="cumulative")
+    ax.set_xticks(
+        places := range(len(names)), [short(name, 14) for name in names], **literal(*names)
+    )
+    ax.bar(places, 100 * ratios, 0.6, yerr=reach, color=COLOURS[0], capsize=3, label=label)
+    ax.plot(places, 100 * ratios.cumsum(), color=COLOURS[1], marker="o", label="cumulative")
     ax.set(ylabel="Contribution ratio (%)", ylim=(0, 105), xlim=(-0.8, len(ratios) - 0.2))
     ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=2, fontsize=9)
     tidy(ax)

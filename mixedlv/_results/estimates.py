@@ -75,6 +75,11 @@ class EstimateTables:
         lambda axes: [axes.variables],
         "Each variable's ``|m|^2 / (1 + |m|^2)``, m its loadings.",
     )
+    factor_corr, factor_corr_bse = _with_errors(
+        Quantities.factor_corr,
+        lambda axes: [axes.factors, axes.factors],
+        "The factors' correlations given the discrete variables; 0 in an exploratory fit.",
+    )
     contribution_ratios, contribution_ratios_bse = _with_errors(
         Quantities.contribution_ratios,
         lambda axes: [axes.factors],

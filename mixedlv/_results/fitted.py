@@ -18,6 +18,7 @@ from .._storage.state import fit_from_state, to_state
 from .._storage.wrapper import write_wrapped
 from .base import FitResults, Results
 from .bootstrap import BootstrapResults
+from .confirmatory import PatternResults
 from .equal_communalities import EqualCommunalitiesTest
 from .quantification import QuantificationComparison
 from .report import render, solution
@@ -27,7 +28,7 @@ from .standardized import StandardizedResults
 from .summaries import summarise
 
 
-class FactorResults(FitResults):
+class FactorResults(PatternResults):
     """All that can be done with a fit: summaries, tests, plots and files."""
 
     def __repr__(self) -> str:

@@ -7,7 +7,7 @@ from .._common.messages import counted, one_of
 from .._inference.fit import Settings
 from .._inference.rotation import METHODS
 from .._inference.runtime import Runtime
-from .._report import biplot, formats, notes, plots
+from .._report import biplot, formats, notes, paths, plots
 from .._report.formats import escape_html
 from .._report.items import item_axes
 from .._report.page import blank_figure, image, page, paragraph
@@ -33,7 +33,7 @@ def _description(results: FitResults, reword: Callable[[str], str]) -> Iterator[
     )
     covariates = ", ".join(design.covariates.spans)
     yield paragraph(f"{text}, adjusted for {covariates}." if covariates else f"{text}.")
-    yield f"<p><code>{escape_html(design.formula or ', '.join(design.names))}</code></p>"
+    yield f"<p><code>{escape_html(results.model.formula or ', '.join(design.names))}</code></p>"
     yield from (paragraph(reword(text)) for text in notes.data_notes(results._fit))
 
 
@@ -51,6 +51,13 @@ def _loadings_picture(shown: Any, name: str, caption: str) -> str:
 
 def _pictures(results: FitResults, shown: Any, color: Any) -> Iterator[str]:
     p, k = results.loadings.shape
+    if results._fit.problem.pattern:
+        corr = shown.factor_corr if results._fit.problem.structure.correlated else None
+        yield image(
+            paths.diagram(shown.loadings, corr, blank_figure(*paths.size(p, k)).subplots()),
+            "Path diagram",
+            f"The {_adjectives(shown)} loadings, and the factors' correlations.",
+        )
     yield image(
         shown.plot_biplot(color=color, ax=blank_figure(*biplot.size(p, k)).subplots()),
         "Biplot",

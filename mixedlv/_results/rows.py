@@ -127,6 +127,11 @@ class RowOutput:
 
     _fit: Fit
 
+    @property
+    def _turn(self) -> Array:
+        """T, such that the scores are ``z @ T``."""
+        return self._fit.problem.structure.factor_root(self._fit.params.loadings).T
+
     def factor_scores(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
         """Return each row's factor scores: the factors' mean given its observed cells.
 
@@ -143,7 +148,7 @@ class RowOutput:
         DataFrame
             Rows by factors, with the data's index.
         """
-        return score_tables(self._fit, np.eye(self._fit.problem.n_factors), data, exog)[0]
+        return score_tables(self._fit, self._turn, data, exog)[0]
 
     def factor_scores_bse(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
         """Return the scores' standard errors: the factors' spread given the observed cells.
@@ -155,7 +160,7 @@ class RowOutput:
         data, exog
             As in `factor_scores`.
         """
-        return score_tables(self._fit, np.eye(self._fit.problem.n_factors), data, exog)[1]
+        return score_tables(self._fit, self._turn, data, exog)[1]
 
     def loglikeobs(self, data: Any = None, exog: Any = None) -> pd.Series:
         """Return the log-likelihood of each row's observed cells; 0 if there are none.

@@ -8,7 +8,6 @@ import pandas as pd
 from .._common.messages import one_of
 from .._core.arrays import Array
 from .._core.parameters import Parameters
-from .._inference.bootstrap import alignment
 from .._inference.runtime import blas_threads
 from .._inference.solution import Solution
 from .bootstrap import BootstrapResults
@@ -58,7 +57,12 @@ class SolutionBootstrap(BootstrapResults):
                 failures["no rotation"] = failures.get("no rotation", 0) + 1
                 continue
             kept.append(params)
-            figures.append(_figures(redone, alignment(redone.loadings(params), target)))
+            figures.append(
+                _figures(
+                    redone,
+                    solution.fit.problem.structure.alignment(redone.loadings(params), target),
+                )
+            )
         vars(self)["_drawn"] = {of: np.array([one[of] for one in figures]) for of in self._fitted}
         return kept
 
@@ -79,7 +83,9 @@ class SolutionBootstrap(BootstrapResults):
     @property
     def loadings_bse(self) -> pd.DataFrame:
         """The standard deviation of the draws of ``loadings``."""
-        axes = self._fit.problem.axes
-        rows, factors = axes.rows.names, axes.factors.names
-        spread = self.bse.to_numpy()[: len(rows) * len(factors)].reshape(len(factors), -1)
-        return pd.DataFrame(spread.T, rows, factors)
+        axes, errors = self._fit.problem.axes, self.bse
+        table = {
+            on: [errors.get(f"loading.{on}.{name}", 0.0) for name in axes.rows.names]
+            for on in axes.factors.names
+        }
+        return pd.DataFrame(table, axes.rows.names)

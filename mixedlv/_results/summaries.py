@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._common.messages import counted
 from .._report.formats import Block, Figure
-from .._report.loadings import arrange, loading_blocks
+from .._report.loadings import arrange, correlation_block, loading_blocks
 from .._report.notes import model_title, notes
 from .._report.summary import Summary, estimates_block, fixed, whole
 from .base import FitResults
@@ -48,6 +48,8 @@ def _series_block(results: Any, title: str, name: str, alpha: float, test: bool)
 def _blocks(results: FitResults, shown: pd.DataFrame, alpha: float) -> Iterator[Block]:
     yield facts(results)
     yield from loading_blocks(shown, results.loadings_bse, alpha)
+    if results._fit.problem.structure.correlated:
+        yield correlation_block(results.factor_corr, results.factor_corr_bse, alpha)
     yield _series_block(results, "Intercepts", "intercepts", alpha, test=True)
     values, errors = results.coefficients, results.coefficients_bse
     for i, column in enumerate(values.columns[1:], 1):

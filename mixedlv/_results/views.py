@@ -19,8 +19,9 @@ from .._report.loadings import arrange
 
 
 def _chosen(factors: Any, names: list[str]) -> list[str]:
-    asked = [factors] if isinstance(factors, str | Integral) else list(factors)
-    chosen = [f"F{factor}" if isinstance(factor, Integral) else factor for factor in asked]
+    numbered: dict[Any, str] = dict(enumerate(names, 1))
+    asked: list[Any] = [factors] if isinstance(factors, str | Integral) else list(factors)
+    chosen = [numbered.get(factor, factor) for factor in asked]
     if not chosen or len(set(chosen)) < len(chosen) or not set(chosen) <= set(names):
         raise ValueError(
             f"factors must be different ones of {listing(names)}, or their numbers from 1, not "
@@ -43,7 +44,7 @@ class LoadingViews:
     @property
     def _turn(self) -> Array:
         """T, such that the scores are ``z @ T + _shift``."""
-        return np.eye(self._fit.problem.n_factors)
+        raise NotImplementedError
 
     @property
     def _shift(self) -> Array:
@@ -90,8 +91,8 @@ class LoadingViews:
     ) -> Any:
         """Plot the factor scores as points and the loadings as arrows.
 
-        The arrows start at the mean score and share one scale. The dashed circle is the length of
-        the longest row of the loadings, so an arrow that reaches it lies wholly in this plane.
+        The arrows start at the mean score and share one scale. The dashed circle is the longest
+        row's length, or 1 if standardized; an arrow that reaches it lies wholly in this plane.
 
         Parameters
         ----------

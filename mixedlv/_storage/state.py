@@ -20,6 +20,7 @@ from .._data.covariates import Covariates
 from .._data.dataset import Counts, Dataset
 from .._data.design import Design
 from .._data.labels import Labels
+from .._data.pattern import Pattern
 from .._data.terms import Term, Unavailable
 from .._inference.covariance import Covariance
 from .._inference.diagnostics import Alert
@@ -51,6 +52,7 @@ _FIELDS: dict[type, str] = {
     Sample: "strata strata_weights",
     Dataset: "source index kept notes",
     Problem: "n_factors communalities missing quantified pooling_sd",
+    Pattern: "factors orthogonal text",
     Parameters: "coefficients log_unique loadings",
     Estimate: "root flat converged gradient",
     Covariance: "kind groups n_groups correction",
@@ -135,6 +137,7 @@ def _save_problem(problem: Problem) -> State | None:
     return _save(
         problem,
         formula=design.formula,
+        pattern=_save(problem.pattern),
         labels=_save_labels(design.labels),
         terms=[_save_term(term) for term in design.terms],
         variables=[_save(variable) for variable in design.variables],
@@ -163,7 +166,7 @@ def _load_problem(state: State, namespace: Mapping[str, Any]) -> Problem:
         rows=_load(Rows, data["rows"]),
         sample=sample and _load(Sample, sample, rows=_load(Rows, sample["rows"])),
     )
-    return _load(Problem, state, data=dataset)
+    return _load(Problem, state, data=dataset, pattern=_load(Pattern, state.get("pattern")))
 
 
 def to_state(problem: Problem, fit: Fit | None = None) -> State:

@@ -56,9 +56,8 @@ def main(argument="300"):
         found = [compare(name, real_table(name), *case, int(argument)) for name, case in turns]
     regular, gains = np.transpose([item for item in found if item])
     beaten = gains > 0.05
-    print(
-        f"{len(gains)} fits, {regular.sum():.0f} regular. Beaten: {beaten.sum()}, of them regular {regular @ beaten:.0f}."
-    )
+    print(f"{len(gains)} fits, {regular.sum():.0f} of them regular.")
+    print(f"Beaten: {beaten.sum()}, {regular @ beaten:.0f} of them regular.")
 
 
 if __name__ == "__main__":

@@ -164,7 +164,8 @@ def mixture_for(terms: Array, sizes: Sizes) -> Proposal:
     """Return the proposal for one ``terms = [b, G]`` (1, q, k + 1), with all its modes."""
     ends, heights = _ascend(terms, sizes, _corners(terms, sizes, True), 40, thin=True)
     left = np.argsort(-heights[0])
-    left, kept, found = left[heights[0, left] > heights.max() - _DEPTH], [], []
+    left, found = left[heights[0, left] > heights.max() - _DEPTH], []
+    kept: list[int] = []
     while len(left) and len(kept) < _MOST_MODES:
         kept.append(left[0])
         found.append(_around(terms, sizes, ends[:, :, left[:1]])[0, 0])

@@ -14,7 +14,8 @@ def principal_start(objective: Surface) -> Array:
     loadings = axes[:, -k:] * np.sqrt(np.maximum(strength[-k:] / noise - 1, 0.02))
     # Couplings among discrete variables feed back on each other, so many of them need shorter rows.
     g = loadings[objective.kinds.px :]
-    return objective.start(loadings / np.sqrt(1 + (g**2).sum(axis=0) / 8))
+    loadings = loadings / np.sqrt(1 + (g**2).sum(axis=0) / 8)
+    return objective.start(objective.structure.guess(objective.correlations, loadings))
 
 
 def random_starts(objective: Surface, size: int, rng: np.random.Generator) -> Array:

@@ -6,9 +6,10 @@ off smoothly at a ceiling that keeps the arithmetic sound; structures differ in 
 """
 
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ..arrays import Array, flatten, rowdot
 from ..kinds import Kinds
@@ -27,6 +28,7 @@ class Placed(NamedTuple):
     norm: Array
     length: Array
     slope: Array
+    parts: tuple[Array, ...] = ()  # whatever else the structure's own `pull_back` needs
 
 
 class Penalty(NamedTuple):
@@ -52,16 +54,16 @@ class Structure:
         Whether each of `moves` changes one variable only, so that several can be made at once.
     penalised : bool
         Whether the estimate maximises something other than the likelihood.
+    can_rotate, correlated : bool
+        Whether the axes are arbitrary, and whether the reported factors may be correlated.
     rule : str
         The limit on the number of factors, in words.
     """
 
-    name: ClassVar[str]
-    one_norm: ClassVar[bool] = False
-    can_run_off: ClassVar[bool] = False
-    moves_are_small: ClassVar[bool] = False
-    penalised: ClassVar[bool] = False
-    rule: ClassVar[str]
+    name: str
+    rule: str
+    one_norm = can_run_off = moves_are_small = penalised = correlated = False
+    can_rotate = True
 
     def __init__(self, kinds: Kinds, k: int) -> None:
         self.kinds, self.k = kinds, k
@@ -82,12 +84,16 @@ class Structure:
     @cached_property
     def rank(self) -> int:
         """How many free parameters the likelihood depends on, at loadings in general position."""
+        return len(self.steps(np.ones(self.kinds.n_scores))) - len(self._unseen()[1])
+
+    def _unseen(self) -> tuple[Array, Array]:
+        """Return a point in general position, and the directions there that the data cannot see."""
         size = len(self.steps(np.ones(self.kinds.n_scores)))
         anywhere = np.random.default_rng(0).normal(0.0, 0.5 / np.sqrt(self.k), size)
         slopes = flatten(self.place(anywhere + 1e-30j * np.eye(size)).loadings).imag * 1e30
         information = product_information(self.kinds, self.place(anywhere).loadings)
-        strength = np.linalg.eigvalsh(slopes @ information @ slopes.T)
-        return int((strength > 1e-12 * strength[-1]).sum())
+        strength, axes = np.linalg.eigh(slopes @ information @ slopes.T)
+        return anywhere, axes.T[strength <= 1e-12 * strength[-1]]
 
     @property
     def is_identified(self) -> bool:
@@ -160,6 +166,10 @@ class Structure:
         """Return directions that change nothing, and those that raise ``held`` norms' logs by 1."""
         raise NotImplementedError
 
+    def guess(self, correlations: Array, principal: Array) -> Array:
+        """Return the deterministic start, given the one from the correlations' leading axes."""
+        return principal
+
     def scatter(self, loadings: Array, rng: np.random.Generator) -> Array:
         """Give a batch of random starts, whose rows have one length, the variety it needs."""
         return loadings
@@ -179,6 +189,20 @@ class Structure:
         axes = axes * column_signs(show @ loadings @ axes, keys)
         loadings, changes = loadings @ axes, changes @ axes
         return loadings, changes + loadings @ axes_turn(show @ loadings, show @ changes)
+
+    def factor_root(self, loadings: Array) -> Array:
+        """Return L, such that the reported factors are Lz, for the columns' loadings."""
+        return np.eye(self.k)
+
+    def pattern(self, loadings: Array, owner: Array, root: Array) -> Array:
+        """Turn rows of loadings on z, of the variables ``owner``, into those on ``root @ z``."""
+        return loadings
+
+    def alignment(self, loadings: Array, target: Array) -> Array:
+        """Return the matrix that reorders and flips reported factors to match ``target``."""
+        products = target.T @ loadings
+        rows, order = linear_sum_assignment(np.abs(products), maximize=True)
+        return np.eye(len(order))[:, order] * np.where(products[rows, order] < 0, -1.0, 1.0)
 
     def standard_axes(self, correlations: Array, keys: SignKeys) -> StandardAxes:
         """Return what puts correlations with the whitened factors on the reported axes."""

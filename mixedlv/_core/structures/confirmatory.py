@@ -1,0 +1,203 @@
+"""A stated pattern of zeros, on factors that may be correlated.
+
+The loadings on z are ``M = Lambda L``, where Lambda has the zeros and ``LL'`` is the factors'
+correlation matrix, with L lower triangular. A variable's rows are then as long as another
+structure, the one for its communalities, says. In an identified model M determines L: column f of
+``L^-1`` is what the rows with a zero in column f have in common.
+"""
+
+import numpy as np
+
+from ..arrays import Array, flatten, flip, rowdot
+from ..parameters import Parameters
+from .axes import SignKeys, StandardAxes, column_signs
+from .base import Penalty, Placed, Structure
+
+_STEEPEST = 300.0  # an entry of L over its diagonal; a correlation then stays 5e-6 short of 1
+
+
+class Confirmatory(Structure):
+    """The coordinates are Lambda's free entries, any that ``lengths`` adds, and then L's.
+
+    Parameters
+    ----------
+    lengths : Structure
+        Equal, free or pooled, for the same variables and factors.
+    free : (variables, k) bool array
+    orthogonal : bool
+    """
+
+    can_rotate = False
+    moves_are_small = True
+
+    def __init__(self, lengths: Structure, free: Array, orthogonal: bool) -> None:
+        super().__init__(lengths.kinds, lengths.k)
+        self.lengths, self.free, self.correlated = lengths, free, not orthogonal and lengths.k > 1
+        self.name, self.rule, self.penalised = lengths.name, lengths.rule, lengths.penalised
+        self.one_norm, self.can_run_off = lengths.one_norm, lengths.can_run_off
+        self._mask = free[self.kinds.score_owner]
+        self._entries = np.flatnonzero(self._mask)
+        self._below = np.tril_indices(self.k * self.correlated, -1)
+        self._n_lengths = len(self._entries) + self.one_norm  # the coordinates before L's
+
+    @property
+    def n_free(self) -> int:
+        return len(self._entries) + len(self._below[0]) - (len(self.kinds) - 1) * self.one_norm
+
+    @property
+    def is_identified(self) -> bool:
+        return self.rank == self.n_free
+
+    def undetermined(self) -> Array:
+        """Flag the factors whose loadings the data could not determine."""
+        anywhere, unseen = self._unseen()
+        placed = self.place(anywhere + 1e-30j * unseen)
+        root = placed.parts[1]
+        moved = np.abs((placed.loadings @ np.linalg.inv(root)).imag * 1e30).max(axis=(0, 1))
+        moved = np.maximum(moved, 0.1 * np.abs((root @ flip(root)).imag * 1e30).max(axis=(0, 1)))
+        return moved > 0.2 * moved.max()
+
+    @property
+    def only_signs(self) -> bool:
+        return self.lengths.only_signs
+
+    def constraint_holds_in(self, other: Structure) -> bool:
+        return other.one_norm or not self.one_norm
+
+    def _pattern(self, coordinates: Array) -> Array:
+        entries = np.zeros((*coordinates.shape[:-1], self._mask.size), coordinates.dtype)
+        entries[..., self._entries] = coordinates[..., : len(self._entries)]
+        return entries.reshape(*entries.shape[:-1], *self._mask.shape)
+
+    def place(self, coordinates: Array) -> Placed:
+        angles = coordinates[..., self._n_lengths :]
+        angles = angles - angles.real + np.clip(angles.real, -15, 15)
+        damping = 1 / np.sqrt(1 + (np.sinh(angles) / _STEEPEST) ** 2)
+        root = np.zeros((*angles.shape[:-1], self.k, self.k), angles.dtype) + np.eye(self.k)
+        root[..., self._below[0], self._below[1]] = np.sinh(angles) * damping
+        root = root / np.sqrt(rowdot(root, root))[..., None]
+        pattern, rest = (
+            self._pattern(coordinates),
+            coordinates[..., len(self._entries) : self._n_lengths],
+        )
+        placed = self.lengths.place(np.concatenate([flatten(pattern @ root), rest], axis=-1))
+        return placed._replace(parts=(pattern, root, np.cosh(angles) * damping**3))
+
+    def pull_back(self, placed: Placed, d_loadings: Array, d_norm: Array) -> Array:
+        pattern, root, slopes = placed.parts
+        inner = self.lengths.pull_back(placed, d_loadings, d_norm)
+        d_product = self._blocks(inner)
+        d_root = flip(pattern) @ d_product
+        # A row of L has unit length, and its diagonal is one over the length that it had.
+        d_root = (d_root - rowdot(d_root, root)[..., None] * root) * np.einsum("...jj->...j", root)[
+            ..., None
+        ]
+        d_angles = d_root[..., self._below[0], self._below[1]] * slopes
+        d_pattern = flatten(d_product @ flip(root))[..., self._entries]
+        return np.concatenate([d_pattern, inner[..., self._mask.size :], d_angles], axis=-1)
+
+    def penalty(self, placed: Placed) -> Penalty | None:
+        return self.lengths.penalty(placed)
+
+    def _root_of(self, rows: Array) -> Array:
+        """Return L for free rows that have the pattern, or the nearest by least squares."""
+        inverse = np.zeros((*rows.shape[:-2], self.k, self.k), rows.dtype) + np.eye(self.k)
+        for f in range((self.k - 1) * self.correlated):
+            zeros = rows[..., ~self._mask[:, f], f:]
+            zeros = zeros / np.sqrt(rowdot(zeros.real, zeros.real) + 1e-200)[..., None]
+            gram = flip(zeros[..., 1:]) @ zeros
+            gram[..., 1:] += 1e-14 * np.eye(self.k - f - 1)
+            inverse[..., f + 1 :, f] = -np.linalg.solve(gram[..., 1:], gram[..., :1])[..., 0]
+        root = np.linalg.inv(inverse)
+        return root / np.sqrt(rowdot(root, root))[..., None]
+
+    def coordinates(self, loadings: Array) -> Array:
+        root = self._root_of(loadings)
+        steep = (
+            root[..., self._below[0], self._below[1]] / root[..., self._below[0], self._below[0]]
+        )
+        steep = np.clip(steep / _STEEPEST, -1 + 1e-12, 1 - 1e-12)
+        inverse = np.linalg.inv(root)
+        inner = self.lengths.coordinates((loadings @ inverse * self._mask) @ root)
+        pattern = flatten(self._blocks(inner) @ inverse)[..., self._entries]
+        angles = np.arcsinh(_STEEPEST * steep / np.sqrt(1 - steep**2))
+        return np.concatenate([pattern, inner[..., self._mask.size :], angles], axis=-1)
+
+    def retract(self, coordinates: Array) -> None:
+        if self.one_norm:
+            length = self.kinds.by_score(self.place(coordinates).length)
+            coordinates[..., : len(self._entries)] /= length[..., self._entries // self.k]
+
+    def steps(self, spread: Array) -> Array:
+        inner = self.lengths.steps(spread)
+        return np.r_[inner[self._entries], inner[self._mask.size :], np.ones(len(self._below[0]))]
+
+    def idle(self, coordinates: Array, held: Array) -> tuple[Array, Array]:
+        placed, variables = (
+            self.place(coordinates),
+            np.arange(len(self.kinds)) if self.one_norm else held,
+        )
+        own = self.kinds.score_owner[self._entries // self.k] == variables[:, None]
+        stretches = np.zeros((len(variables), len(coordinates)))
+        stretches[:, : len(self._entries)] = (
+            own * coordinates[: len(self._entries)] / placed.length[variables, None]
+        )
+        if self.one_norm:
+            return stretches, stretches[:0]
+        return stretches[:0], stretches * (placed.norm / placed.slope)[held, None]
+
+    def guess(self, correlations: Array, principal: Array) -> Array:
+        """Give each factor, the broadest first, the leading axis of its own variables."""
+        pattern, left = np.zeros(self._mask.shape), correlations - 0.5 * np.eye(len(correlations))
+        for f in np.argsort(-self._mask.sum(axis=0), kind="stable"):
+            own = np.flatnonzero(self._mask[:, f])
+            strength, axes = np.linalg.eigh(left[np.ix_(own, own)])
+            pattern[own, f] = axes[:, -1] * np.sqrt(max(strength[-1], 0.05))
+            left = left - 0.8 * np.outer(pattern[:, f], pattern[:, f])
+        sums = pattern.T @ correlations @ pattern
+        related = 0.6 * self.correlated * sums / np.sqrt(np.outer(np.diag(sums), np.diag(sums)))
+        strength, axes = np.linalg.eigh(related - np.diag(np.diag(related)) + np.eye(self.k))
+        root = np.linalg.cholesky(axes * np.maximum(strength, 0.1) @ axes.T)
+        return pattern @ root * min(1.3, float(np.linalg.norm(principal) / np.linalg.norm(pattern)))
+
+    def scatter(self, loadings: Array, rng: np.random.Generator) -> Array:
+        root = np.eye(self.k) + self.correlated * np.tril(
+            rng.normal(0, 0.4, (len(loadings), self.k, self.k)), -1
+        )
+        direction = self._polar((loadings * self._mask) @ root)[0]
+        return self.lengths.scatter(self._times(direction, self._polar(loadings)[1]), rng)
+
+    def moves(self, loadings: Array) -> Array:
+        """Negate one variable at a time: no gradient flips a row whose length is held up."""
+        own = self.kinds.score_owner == np.arange(len(self.kinds))[:, None]
+        return np.where(own[:, :, None], -loadings, loadings)
+
+    def home(self, loadings: Array) -> Array:
+        return loadings
+
+    def factor_root(self, loadings: Array) -> Array:
+        return self._root_of(self.kinds.lower @ loadings)
+
+    def pattern(self, loadings: Array, owner: Array, root: Array) -> Array:
+        return np.where(self.free[owner], loadings @ np.linalg.inv(root), 0.0)
+
+    def identify(self, loadings: Array, changes: Array, keys: SignKeys) -> tuple[Array, Array]:
+        shown = self.pattern(
+            self.kinds.show @ loadings, self.kinds.row_owner, self.factor_root(loadings)
+        )
+        signs = column_signs(shown, keys)
+        return loadings * signs, changes * signs
+
+    def alignment(self, loadings: Array, target: Array) -> Array:
+        return np.diag(np.where((loadings * target).sum(axis=0) < 0, -1.0, 1.0))
+
+    def standard_axes(self, correlations: Array, keys: SignKeys) -> StandardAxes:
+        return self._keeping_the_pattern
+
+    def _keeping_the_pattern(
+        self, params: Parameters, correlations: Array, spread: Array
+    ) -> tuple[Array, Array]:
+        """Scale the named factors to variance 1; ``spread`` is the root of z's covariance."""
+        root = self.factor_root(params.loadings) @ spread
+        root = root / np.sqrt(rowdot(root, root))[..., None]
+        return self.pattern(correlations, self.kinds.row_owner, root), flip(root)
