@@ -2,11 +2,12 @@
 
 from . import _pickles, datasets
 from ._files.public import read_table
-from ._models.factor import MixedFactor, MixedFactorResults, QuantifiedFactor
+from ._models.public import ConfirmatoryFactor, MixedFactor, MixedFactorResults, QuantifiedFactor
 from ._version import __version__
 from ._warnings import HeywoodWarning, LocalMaximumWarning, SeparationWarning
 
 __all__ = [
+    "ConfirmatoryFactor",
     "HeywoodWarning",
     "LocalMaximumWarning",
     "MixedFactor",

@@ -15,7 +15,7 @@ from .._data.table import column
 from .._data.training import parse_terms
 from .._files.grid import clean_text
 from .._files.table import Table
-from .._models.factor import MixedFactor
+from .._models.public import MixedFactor
 from . import scales
 from .columns import DATES, labelled_reason, reasons_to_leave_out
 

@@ -143,3 +143,12 @@ def _checked(factors: dict[str, list[str]]) -> dict[str, list[str]]:
         if twice := [item for item in dict.fromkeys(items) if items.count(item) > 1]:
             raise ValueError(f"The factor {name!r} lists {listing(twice)} twice. List it once.")
     return factors
+
+
+def flat_formula(lines: dict[str, list[str]], covariates: Any) -> tuple[list[str], str]:
+    """Return the distinct terms, and the exploratory formula that lists them."""
+    if not isinstance(covariates, str | None):
+        raise ValueError(f'covariates must be text, such as "age + C(site)", not {covariates!r}.')
+    terms = list(dict.fromkeys(term for own in lines.values() for term in own))
+    right = (covariates or "").strip().removeprefix("~")
+    return terms, " + ".join(terms) + (f" ~ {right}" if right else "")

@@ -1,17 +1,17 @@
-"""The model classes: building one, and fitting it."""
+"""What the model classes share: building one, and fitting it."""
 
 from collections.abc import Iterable, Mapping, Sized
 from typing import Any, ClassVar, TypeVar
 
 from patsy import EvalEnvironment
 
-from .._common.messages import one_of, whole_number
+from .._common.messages import listing, one_of, suggestion, whole_number
 from .._data import distributed, moments, training
 from .._data.dataset import Dataset
 from .._data.table import is_dask
 from .._data.training import Options
 from .._inference.covariance import Covariance
-from .._inference.fit import Fit, Settings, fit_problem
+from .._inference.fit import Settings, fit_problem
 from .._inference.problem import STRUCTURES, Problem, read_pooling_sd
 from .._inference.runtime import Runtime, blas_threads
 from .._inference.selection import fit_candidates
@@ -24,7 +24,9 @@ from .likelihood import LikelihoodModel
 Model = TypeVar("Model", bound="FactorModel")
 
 
-def _checked(n_factors: Any, communalities: Any, missing: Any, pooling_sd: Any) -> dict[str, Any]:
+def checked_options(
+    n_factors: Any, communalities: Any, missing: Any, pooling_sd: Any
+) -> dict[str, Any]:
     """Return the options of a `Problem`, before any time is spent on the data."""
     return {
         "n_factors": whole_number("n_factors", n_factors),
@@ -34,8 +36,30 @@ def _checked(n_factors: Any, communalities: Any, missing: Any, pooling_sd: Any) 
     }
 
 
+def _options(given: dict[str, Any]) -> Options:
+    if unknown := sorted(set(given) - set(Options._fields)):
+        raise TypeError(
+            f"There is no option {listing(unknown)}. {suggestion(unknown[0], Options._fields)}"
+        )
+    return Options(None, "fiml", None)._replace(**given)
+
+
+def read_tables(endog: Any, exog: Any, **options: Any) -> Dataset:
+    with blas_threads():
+        return training.from_tables(endog, exog, _options(options))
+
+
+def read_formula(
+    formula: str, data: Any, subset: Any, scope: EvalEnvironment, **options: Any
+) -> Dataset:
+    with blas_threads():
+        if is_dask(data):
+            return distributed.from_dask(formula, data, subset, scope.namespace, _options(options))
+        return training.from_formula(formula, data, subset, scope.namespace, _options(options))
+
+
 class FactorModel(LikelihoodModel):
-    """The implementation that `MixedFactor` and `QuantifiedFactor` share."""
+    """The implementation of the public models."""
 
     _quantified: ClassVar[bool]
 
@@ -54,11 +78,15 @@ class FactorModel(LikelihoodModel):
         freq_weights: Any = None,
     ) -> None:
         # The base constructor assumes one response and would copy the data, so it is not called.
-        choices = _checked(n_factors, communalities, missing, pooling_sd)
+        choices = checked_options(n_factors, communalities, missing, pooling_sd)
         options = Options(binary, missing, freq_weights, ordinal, nominal)
         with blas_threads():
             data = training.from_tables(endog, exog, options)
             self._problem = Problem(data, quantified=self._quantified, **choices).check()
+
+    @staticmethod
+    def _results_class() -> type[FactorResults]:
+        raise NotImplementedError
 
     @classmethod
     def _of(cls: type[Model], problem: Problem) -> Model:
@@ -106,7 +134,7 @@ class FactorModel(LikelihoodModel):
         n_factors, binary, ordinal, nominal, communalities, pooling_sd, missing, freq_weights
             As in `MixedFactor`.
         """
-        choices = _checked(n_factors, communalities, missing, pooling_sd)
+        choices = checked_options(n_factors, communalities, missing, pooling_sd)
         scope = EvalEnvironment([]) if eval_env == -1 else EvalEnvironment.capture(eval_env, 1)
         options = Options(binary, missing, freq_weights, ordinal, nominal)
         with blas_threads():
@@ -151,7 +179,7 @@ class FactorModel(LikelihoodModel):
         n_factors, communalities, pooling_sd
             As in `MixedFactor`.
         """
-        choices = _checked(n_factors, communalities, "raise", pooling_sd)
+        choices = checked_options(n_factors, communalities, "raise", pooling_sd)
         for option, given in (("ordinal", ordinal), ("nominal", nominal)):
             if given is not None and not (isinstance(given, Sized) and len(given) == 0):
                 raise ValueError(
@@ -175,7 +203,7 @@ class FactorModel(LikelihoodModel):
         disp: Any = None,
         full_output: Any = None,
         method: str | None = None,
-    ) -> "MixedFactorResults":
+    ) -> FactorResults:
         """Find the maximum-likelihood estimate.
 
         Parameters
@@ -221,7 +249,7 @@ class FactorModel(LikelihoodModel):
         fit = fit_problem(problem, settings, covariance, start=start)
         for alert in fit.alerts:
             alert.warn()
-        return MixedFactorResults(self, fit)
+        return self._results_class()(self, fit)
 
     def screen(self, seed: Any = 0) -> Screening:
         """Check the correlations before fitting: parallel analysis, KMO and Bartlett's test.
@@ -268,7 +296,7 @@ class FactorModel(LikelihoodModel):
         fits, notes = fit_candidates(
             self._problem, candidates, criterion, patience, settings, covariance
         )
-        return FactorSelection([MixedFactorResults._wrap(fit) for fit in fits], criterion, notes)
+        return FactorSelection([self._results_class()._wrap(fit) for fit in fits], criterion, notes)
 
     def __repr__(self) -> str:
         several = {"ordinal": self.ordinal, "nominal": self.nominal}
@@ -288,92 +316,3 @@ class FactorModel(LikelihoodModel):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._problem = problem_from_state(state)
-
-
-class MixedFactor(FactorModel):
-    """Factor analysis of continuous, binary, ordinal and nominal variables, by exact likelihood.
-
-    Given the factors, continuous variables are Gaussian, binary ones logistic, ordinal ones
-    adjacent-category logits and nominal ones multinomial logits. The factors' distribution is the
-    Gaussian mixture that gives the likelihood a closed form (Arai 2025, for the first two kinds).
-
-    Parameters
-    ----------
-    endog : DataFrame or array_like
-        The indicators, one a column. An array's columns are named y1, y2, ...
-    exog : DataFrame or array_like, optional
-        Covariates, which shift every intercept. A constant column is the intercept itself.
-    n_factors : int
-    binary : list, optional
-        The names or positions of all the binary indicators. By default they are the columns with
-        exactly two distinct values.
-    ordinal : list, dict or "auto", optional
-        The names or positions of ordinal indicators, or a mapping from each to its levels, lowest
-        first, which text needs. "auto" takes those that hold whole numbers with 3 to 11 levels. An
-        ordered Categorical is ordinal unless declared otherwise.
-    nominal : list or dict, optional
-        Likewise for nominal indicators, whose first level is the reference. Text and unordered
-        Categoricals are nominal unless declared otherwise. Either kind may have up to 60 levels,
-        and with two is binary.
-    communalities : {"equal", "free", "pooled"}
-        "equal" gives every variable's loadings one length, which rules out Heywood cases. "pooled"
-        lets the lengths differ, but draws them together by a penalty.
-    pooling_sd : float, optional
-        How far pooled communalities are expected to differ, as the standard deviation of Fisher's z
-        of their roots. The default is 0.5.
-    missing : {"fiml", "drop", "raise"}
-        Use every observed cell, use the complete rows, or refuse gaps.
-    freq_weights : str or array_like, optional
-        How many times each row occurs; with a formula, it may be the name of a column.
-
-    References
-    ----------
-    T. Arai (2025), arXiv:2512.10804.
-
-    Examples
-    --------
-    >>> from mixedlv import MixedFactor, datasets
-    >>> formula = "np.log(bili) + np.log(copper) + albumin + ascites + hepato + spiders"
-    >>> results = MixedFactor.from_formula(formula, datasets.load_pbc(), n_factors=2).fit()
-    >>> results.loadings.shape
-    (6, 2)
-    """
-
-    _quantified = False
-
-
-class QuantifiedFactor(FactorModel):
-    """The same factor model with discrete variables treated as Gaussian, as is common practice.
-
-    A binary or ordinal variable is scored 0, 1, ...; a nominal one has no score and is refused.
-
-    Its log-likelihood is a density in those variables and cannot be compared with that of
-    `MixedFactor`; `MixedFactorResults.compare_quantification` makes a fair comparison.
-
-    Parameters
-    ----------
-    endog, exog, n_factors, binary, ordinal, nominal, communalities, pooling_sd
-        As in `MixedFactor`, like ``missing`` and ``freq_weights``.
-    """
-
-    _quantified = True
-
-
-class MixedFactorResults(FactorResults):
-    """A fitted `MixedFactor` or `QuantifiedFactor`, as returned by ``fit``.
-
-    It is read-only, and each table is a fresh pandas object that lists the variables in the order
-    written. The loadings are in identified form: their columns are orthogonal, in falling order of
-    size, each with a positive sum.
-
-    Attributes
-    ----------
-    model : MixedFactor or QuantifiedFactor
-    """
-
-    model: FactorModel
-
-    @classmethod
-    def _wrap(cls, fit: Fit) -> "MixedFactorResults":
-        model = QuantifiedFactor if fit.problem.quantified else MixedFactor
-        return cls(model._of(fit.problem), fit)

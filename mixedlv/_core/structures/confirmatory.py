@@ -54,7 +54,6 @@ class Confirmatory(Structure):
         placed = self.place(anywhere + 1e-30j * unseen)
         root = placed.parts[1]
         moved = np.abs((placed.loadings @ np.linalg.inv(root)).imag * 1e30).max(axis=(0, 1))
-        moved = np.maximum(moved, 0.1 * np.abs((root @ flip(root)).imag * 1e30).max(axis=(0, 1)))
         return moved > 0.2 * moved.max()
 
     @property

@@ -1,0 +1,154 @@
+"""Building a model that has a pattern of loadings."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn, TypeVar
+
+import pandas as pd
+from patsy import EvalEnvironment
+
+from .._common.messages import listing
+from .._data import moments
+from .._data.dataset import Dataset
+from .._data.pattern import Pattern, flat_formula, read_lines, read_mapping
+from .._data.table import as_frame, column
+from .._inference.problem import Problem
+from .factor import FactorModel, checked_options, read_formula, read_tables
+
+Model = TypeVar("Model", bound="PatternModel")
+_BESIDE_THE_INDICATORS = ("freq_weights", "sampling_weights", "strata", "clusters")
+
+
+def _choices(
+    factors: dict[str, list[str]], orthogonal: Any, communalities: Any, options: dict[str, Any]
+) -> dict[str, Any]:
+    """Check the model's own options, and leave in ``options`` those for reading the data."""
+    if "n_factors" in options:
+        raise TypeError("The pattern gives the number of factors, so leave n_factors out.")
+    if orthogonal not in (True, False):
+        raise ValueError(f"orthogonal must be True or False, not {orthogonal!r}.")
+    missing, pooling_sd = options.setdefault("missing", "fiml"), options.pop("pooling_sd", None)
+    return checked_options(len(factors), communalities, missing, pooling_sd)
+
+
+class PatternModel(FactorModel):
+    """The implementation of `ConfirmatoryFactor`."""
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        factors: Mapping[Any, Any],
+        orthogonal: bool = False,
+        communalities: str = "free",
+        **options: Any,
+    ) -> None:
+        frame = as_frame(endog, "endog")
+        listed = read_mapping(factors, list(frame.columns))
+        choices = _choices(listed, orthogonal, communalities, options)
+        for option in _BESIDE_THE_INDICATORS:
+            if isinstance(options.get(option), str):
+                options[option] = column(frame, options[option])
+        used = [frame.columns.get_indexer_for([name]) for own in listed.values() for name in own]
+        positions = list(dict.fromkeys(int(j) for found in used for j in found))
+        for option in ("binary", "ordinal", "nominal"):  # positions count the columns as given
+            if isinstance(options.get(option), list | tuple):
+                options[option] = _by_name(options[option], list(frame.columns))
+        chosen = (endog if isinstance(endog, pd.DataFrame) else frame).iloc[:, positions]
+        pattern = Pattern(listed, bool(orthogonal))
+        self._problem = self._problem_of(read_tables(chosen, exog, **options), pattern, choices)
+
+    @staticmethod
+    def _problem_of(data: Dataset, pattern: Pattern, choices: dict[str, Any]) -> Problem:
+        return Problem(data, quantified=False, pattern=pattern, **choices).check()
+
+    @classmethod
+    def from_formula(
+        cls: type[Model],
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        covariates: str | None = None,
+        orthogonal: bool = False,
+        communalities: str = "free",
+        eval_env: int | EvalEnvironment = 0,
+        **options: Any,
+    ) -> Model:
+        """Build a model from lines such as ``speed =~ a + np.log(b) + ordinal(c)``.
+
+        Parameters
+        ----------
+        formula : str
+            A line for each factor, or lines joined by ``;``. The operator is lavaan's and the terms
+            are `MixedFactor`'s. The rest of lavaan's syntax is refused.
+        covariates : str, optional
+            Such as ``"age + C(site)"``.
+        orthogonal, communalities
+            As in `ConfirmatoryFactor`.
+        data, subset, eval_env, **options
+            As in `MixedFactor.from_formula`.
+        """
+        lines = read_lines(formula)
+        choices = _choices(lines, orthogonal, communalities, options)
+        scope = EvalEnvironment([]) if eval_env == -1 else EvalEnvironment.capture(eval_env, 1)
+        terms, flat = flat_formula(lines, covariates)
+        dataset = read_formula(flat, data, subset, scope, **options)
+        names = dict(zip(terms, dataset.design.names, strict=True))
+        listed = {factor: [names[term] for term in own] for factor, own in lines.items()}
+        return cls._of(
+            cls._problem_of(dataset, Pattern(listed, bool(orthogonal), formula), choices)
+        )
+
+    @classmethod
+    def from_moments(  # type: ignore[override]
+        cls: type[Model],
+        mean: Any,
+        cov: Any,
+        nobs: int,
+        *,
+        factors: Mapping[Any, Any],
+        binary: Any,
+        ddof: int = 1,
+        orthogonal: bool = False,
+        communalities: str = "free",
+        pooling_sd: float | None = None,
+    ) -> Model:
+        """Build a model from means and covariances; see `MixedFactor.from_moments`."""
+        dataset = moments.from_moments(mean, cov, nobs, binary, ddof)
+        listed = read_mapping(factors, dataset.design.names)
+        if spare := [
+            n for n in dataset.design.names if not any(n in own for own in listed.values())
+        ]:
+            raise ValueError(f"No factor lists {listing(spare)}. Leave it out of mean and cov.")
+        choices = _choices(
+            listed, orthogonal, communalities, {"missing": "raise", "pooling_sd": pooling_sd}
+        )
+        return cls._of(cls._problem_of(dataset, Pattern(listed, bool(orthogonal)), choices))
+
+    def _pattern(self) -> Pattern:
+        assert self._problem.pattern
+        return self._problem.pattern
+
+    @property
+    def factors(self) -> dict[str, list[str]]:
+        """Each factor's indicators."""
+        return {name: list(own) for name, own in self._pattern().factors.items()}
+
+    @property
+    def orthogonal(self) -> bool:
+        """Whether the factors are kept uncorrelated."""
+        return self._pattern().orthogonal
+
+    def select_n_factors(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: the pattern fixes the factors."""
+        raise ValueError("The pattern fixes the factors. To choose their number, use MixedFactor.")
+
+
+def _by_name(items: Any, names: list[str]) -> list[Any]:
+    return [
+        names[item]
+        if type(item) is int and str(item) not in names and 0 <= item < len(names)
+        else item
+        for item in items
+    ]

@@ -1,0 +1,132 @@
+"""The public models and their results, which must be able to build each other."""
+
+from .._inference.fit import Fit
+from .._results.fitted import FactorResults
+from .confirmatory import PatternModel
+from .factor import FactorModel
+
+
+class _Public(FactorModel):
+    @staticmethod
+    def _results_class() -> type[FactorResults]:
+        return MixedFactorResults
+
+
+class MixedFactor(_Public):
+    """Factor analysis of continuous, binary, ordinal and nominal variables, by exact likelihood.
+
+    Given the factors, continuous variables are Gaussian, binary ones logistic, ordinal ones
+    adjacent-category logits and nominal ones multinomial logits. The factors' distribution is the
+    Gaussian mixture that gives the likelihood a closed form (Arai 2025, for the first two kinds).
+
+    Parameters
+    ----------
+    endog : DataFrame or array_like
+        The indicators, one a column. An array's columns are named y1, y2, ...
+    exog : DataFrame or array_like, optional
+        Covariates, which shift every intercept. A constant column is the intercept itself.
+    n_factors : int
+    binary : list, optional
+        The names or positions of all the binary indicators. By default they are the columns with
+        exactly two distinct values.
+    ordinal : list, dict or "auto", optional
+        The names or positions of ordinal indicators, or a mapping from each to its levels, lowest
+        first, which text needs. "auto" takes those that hold whole numbers with 3 to 11 levels. An
+        ordered Categorical is ordinal unless declared otherwise.
+    nominal : list or dict, optional
+        Likewise for nominal indicators, whose first level is the reference. Text and unordered
+        Categoricals are nominal unless declared otherwise. Either kind may have up to 60 levels,
+        and with two is binary.
+    communalities : {"equal", "free", "pooled"}
+        "equal" gives every variable's loadings one length, which rules out Heywood cases. "pooled"
+        lets the lengths differ, but draws them together by a penalty.
+    pooling_sd : float, optional
+        How far pooled communalities are expected to differ, as the standard deviation of Fisher's z
+        of their roots. The default is 0.5.
+    missing : {"fiml", "drop", "raise"}
+        Use every observed cell, use the complete rows, or refuse gaps.
+    freq_weights : str or array_like, optional
+        How many times each row occurs; with a formula, it may be the name of a column.
+
+    References
+    ----------
+    T. Arai (2025), arXiv:2512.10804.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> formula = "np.log(bili) + np.log(copper) + albumin + ascites + hepato + spiders"
+    >>> results = MixedFactor.from_formula(formula, datasets.load_pbc(), n_factors=2).fit()
+    >>> results.loadings.shape
+    (6, 2)
+    """
+
+    _quantified = False
+
+
+class QuantifiedFactor(_Public):
+    """The same factor model with discrete variables treated as Gaussian, as is common practice.
+
+    A binary or ordinal variable is scored 0, 1, ...; a nominal one has no score and is refused.
+
+    Its log-likelihood is a density in those variables and cannot be compared with that of
+    `MixedFactor`; `MixedFactorResults.compare_quantification` makes a fair comparison.
+
+    Parameters
+    ----------
+    endog, exog, n_factors, binary, ordinal, nominal, communalities, pooling_sd
+        As in `MixedFactor`, like ``missing`` and ``freq_weights``.
+    """
+
+    _quantified = True
+
+
+class ConfirmatoryFactor(PatternModel, _Public):
+    """Confirmatory factor analysis: named factors, each measured by stated variables.
+
+    It has `MixedFactor`'s likelihood, for all four kinds of variable. Each factor has variance 1
+    given the discrete variables, and loadings with a positive sum.
+
+    Parameters
+    ----------
+    endog : DataFrame or array_like
+        Columns that no factor lists are not used.
+    exog : DataFrame or array_like, optional
+    factors : dict
+        Each factor's name, and the names or positions of its indicators.
+    orthogonal : bool
+        Keep the factors uncorrelated, as a bifactor model needs.
+    communalities : {"free", "pooled", "equal"}
+    **options
+        The other options of `MixedFactor`, except ``n_factors``.
+
+    Examples
+    --------
+    >>> from mixedlv import ConfirmatoryFactor, datasets
+    >>> lines = "warm =~ A2 + A3 + A5; tense =~ N1 + N2 + N3"
+    >>> results = ConfirmatoryFactor.from_formula(lines, datasets.load_bfi(), ordinal="auto").fit()
+    >>> list(results.loadings)
+    ['warm', 'tense']
+    """
+
+    _quantified = False
+
+
+class MixedFactorResults(FactorResults):
+    """A fitted `MixedFactor`, `QuantifiedFactor` or `ConfirmatoryFactor`.
+
+    It is read-only, and each table is a fresh pandas object that lists the variables in the order
+    written. Exploratory loadings are in identified form: orthogonal columns in falling order of
+    size, each with a positive sum.
+
+    Attributes
+    ----------
+    model : MixedFactor, QuantifiedFactor or ConfirmatoryFactor
+    """
+
+    model: FactorModel
+
+    @classmethod
+    def _wrap(cls, fit: Fit) -> "MixedFactorResults":
+        model = QuantifiedFactor if fit.problem.quantified else MixedFactor
+        return cls((ConfirmatoryFactor if fit.problem.pattern else model)._of(fit.problem), fit)
