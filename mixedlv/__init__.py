@@ -3,11 +3,13 @@
 from . import _pickles, datasets
 from ._files.public import read_table
 from ._models.public import ConfirmatoryFactor, MixedFactor, MixedFactorResults, QuantifiedFactor
+from ._results.distribution import GaussianGrassmann
 from ._version import __version__
 from ._warnings import HeywoodWarning, LocalMaximumWarning, SeparationWarning
 
 __all__ = [
     "ConfirmatoryFactor",
+    "GaussianGrassmann",
     "HeywoodWarning",
     "LocalMaximumWarning",
     "MixedFactor",

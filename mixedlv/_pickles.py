@@ -6,6 +6,7 @@ from types import ModuleType
 from typing import Any
 
 from ._models.public import ConfirmatoryFactor, MixedFactor, MixedFactorResults, QuantifiedFactor
+from ._results.distribution import GaussianGrassmann
 
 _MOVED = {  # a released name, and the module that has it now
     "_core.refine.Estimate": "_core.search.refine",
@@ -39,7 +40,13 @@ def _alias(old: str, target: Any) -> None:
 
 
 def keep_old_ones_loading() -> None:
-    for public in (ConfirmatoryFactor, MixedFactor, QuantifiedFactor, MixedFactorResults):
+    for public in (
+        GaussianGrassmann,
+        ConfirmatoryFactor,
+        MixedFactor,
+        QuantifiedFactor,
+        MixedFactorResults,
+    ):
         public.__module__ = __package__  # the one module that is promised to stay
     for old, home in _MOVED.items():
         _alias(old, getattr(import_module(f"{__package__}.{home}"), old.rpartition(".")[2]))

@@ -1,12 +1,14 @@
 """The results object."""
 
 import io
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from patsy import EvalEnvironment
 
-from .._common.messages import level
+from .._common.messages import level, listing
 from .._common.writing import replacing
 from .._inference import indices
 from .._inference.fit import Settings
@@ -19,6 +21,7 @@ from .._storage.wrapper import write_wrapped
 from .base import FitResults, Results
 from .bootstrap import BootstrapResults
 from .confirmatory import PatternResults
+from .distribution import GaussianGrassmann, fitted_distribution
 from .equal_communalities import EqualCommunalitiesTest
 from .quantification import QuantificationComparison
 from .report import render, solution
@@ -210,6 +213,39 @@ class FactorResults(PatternResults):
             Geomin's constant; the default, 0.001, is lavaan's and suits standardized loadings.
         """
         return RotatedResults(self, read_criterion(method, kaiser, gamma, power, epsilon))
+
+    def distribution(self, exog: Any = None) -> GaussianGrassmann:
+        """Return the fitted distribution of the indicators, which must be continuous or binary.
+
+        Its variables are on the indicators' own scale, continuous ones first. Its parameters are
+        those of the distribution that has the factors as further continuous variables.
+
+        Parameters
+        ----------
+        exog : mapping, Series, DataFrame or array_like, optional
+            One row of values of the covariates, if the model has any.
+        """
+        problem = self._fit.problem
+        if problem.shape.r == 1:
+            if exog is not None:
+                raise ValueError("This model has no covariates, so leave exog out.")
+            return fitted_distribution(self._fit, np.ones(1))
+        design = problem.data.design
+        if exog is None:
+            columns = dict.fromkeys(
+                name for term in design.covariates.factors for name in term.columns
+            )
+            raise ValueError(
+                f"The distribution depends on {listing(columns)}. Give their values as exog."
+            )
+        if isinstance(exog, Mapping | pd.Series) and all(
+            np.ndim(value) == 0 for _, value in exog.items()
+        ):
+            exog = pd.DataFrame([dict(exog)])
+        matrix, usable = design.exog(design.covariate_frame(exog, one_row=True))
+        if len(usable) != 1 or not usable.all():
+            raise ValueError("exog must be one row that has a value for every covariate.")
+        return fitted_distribution(self._fit, matrix[0])
 
     def report(
         self,

@@ -44,7 +44,7 @@ def mixed():
     data, declared = categories(
         700, ["n3", "c", "o4", "b", "c", "o3", "c", "c"], 2, seed=0, simple=True
     )
-    return with_gaps(data, 0.03, seed=0), declared, {"a": [0, 2, 4, 6], "b": [1, 3, 5, 7, 6]}
+    return with_gaps(data, 0.03, seed=0), declared, {"a": [0, 2, 4, "c6"], "b": [1, 3, 5, 7, "c6"]}
 
 
 @pytest.mark.parametrize("name", ["hs_confirmatory", "pbc_confirmatory"])
@@ -140,7 +140,7 @@ def test_derivatives_scores_and_modifications_with_every_kind(mixed, communaliti
     # Where the model holds, a score test is close to the likelihood ratio.
     drawn = results.simulate(7000, seed=0)
     drawn.iloc[:100, :8] = with_gaps(drawn.iloc[:100, :8], 0.2, seed=0)
-    exog = drawn.pop("x1")
+    exog, drawn = drawn["x1"], drawn[data.columns]
     simple = ConfirmatoryFactor(drawn, exog, factors=factors, **options).fit(n_starts=1)
     found = simple.modification_indices().set_index("variable")
     for name, factor in (("n0", "b"), ("c1", "a")):

@@ -100,10 +100,10 @@ def _direction(slope: Array, base: Array, history: list[tuple[Array, Array]]) ->
 
 def rough_climb(objective: Objective, theta: Array, rounds: int, tick: Tick) -> tuple[Array, int]:
     """Return a maximum of the rough values, good enough to rank, and the number of rounds."""
-    goal, value = (0.1 if objective.is_noisy else 1e-3) / objective.nobs, -np.inf
+    goal, value = (0.5 if objective.is_noisy else 1e-3) / objective.nobs, -np.inf
     for done in range(1, rounds + 1):  # noqa: B007
         before, local = value, Local(objective, theta, tick, rough=True)
-        theta, value, _, left = quasi_newton(objective, theta, local, True, goal, 12)
+        theta, value, _, left = quasi_newton(objective, theta, local, True, goal, 8)
         theta = objective.retract(theta.copy())
         if (left < goal and local.curvature[0] > -0.02) or value < before + 5 * goal:
             break
