@@ -4,13 +4,7 @@ Needs the HIV file (see ``load_hiv_protease``). A peer that is not installed is 
 include reading the formula and the data, and the standard errors.
 """
 
-import shutil
-import subprocess
-import tempfile
-import time
-import tracemalloc
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -23,43 +17,7 @@ from mixedlv._core.partition.enumeration import states
 from mixedlv._inference.runtime import blas_threads
 
 from ..support import HIV, REFERENCE
-
-
-def seconds(*works, repeats=9):
-    """Return each work's median time, taking turns so that all meet the same load."""
-    times = []
-    for _ in range(repeats):
-        times.append([])
-        for work in works:
-            start = time.perf_counter()
-            work()
-            times[-1].append(time.perf_counter() - start)
-    return np.median(times, axis=0)
-
-
-def peak_bytes(work):
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
-def r_seconds(table, package, repeats):
-    if not shutil.which("Rscript"):
-        return np.nan
-    with tempfile.TemporaryDirectory() as folder:
-        table.to_csv(file := Path(folder) / "table.csv", index=False)
-        command = ["Rscript", Path(__file__).with_name("peers.R"), file, package, str(repeats)]
-        done = subprocess.run(command, capture_output=True, text=True)
-    return float(done.stdout.split()[-1]) if done.returncode == 0 else np.nan
-
-
-def show(work, peer, ours, theirs, target, unit="s"):
-    ratio = ours / theirs
-    verdict = "peer absent" if np.isnan(ratio) else "met" if ratio <= target else "MISSED"
-    figures = f"{ours:9.4g}{theirs:9.4g} {unit:<3}{ratio:9.3g}{target:8.3g}"
-    print(f"{work:<34}{peer:<24}{figures}  {verdict}", flush=True)
+from .timing import header, peak_bytes, r_seconds, seconds, show
 
 
 def fit(data, formula=HIV, n_factors=4, missing="drop", **options):
@@ -77,18 +35,28 @@ def hiv_fits(hiv):
             warnings.simplefilter("ignore")
             Factor(table, 4, method="ml").fit()
 
-    psych = r_seconds(table, "psych", 9)
-    default, one, hundred, factor, comparison, fiml = seconds(
+    def pooled():
+        model = MixedFactor.from_formula(
+            HIV, hiv, n_factors=6, communalities="pooled", missing="drop"
+        )
+        return model.fit().standardize().loadings_bse
+
+    psych = r_seconds(table, "psych mixed", 4, 9)
+    default, summary, six, one, hundred, factor, comparison, fiml = seconds(
         lambda: fit(hiv),
+        lambda: str(fit(hiv)[0].summary()),
+        pooled,
         lambda: fit(hiv, n_starts=1),
         lambda: fit(hiv, n_starts=100),
         statsmodels,
         results.compare_quantification,
         lambda: fit(hiv, missing="fiml"),
     )
-    lavaan = r_seconds(table, "lavaan", 3)
+    lavaan = r_seconds(table, "lavaan efa", 4, 3)
     show("HIV, default fit", "psych::fa", default, psych, 1)
     show("HIV, default fit", "lavaan::efa", default, lavaan, 1 / 30)
+    show("HIV, default fit and summary", "psych::fa", summary, psych, 1)
+    show("HIV, 6 pooled, standardized", "psych::fa", six, r_seconds(table, "psych mixed", 6, 5), 3)
     show("HIV, n_starts=1", "statsmodels Factor", one, factor, 1)
     show("HIV, n_starts=100", "statsmodels Factor", hundred, factor, 40)
     show("HIV, compare_quantification()", "HIV, default fit", comparison, default, 5)
@@ -139,7 +107,7 @@ def ten_million_rows(results):
 
 def main():
     hiv = datasets.load_hiv_protease()
-    print(f"{'Work':<34}{'Against':<24}{'ours':>9}{'theirs':>9}    {'ratio':>9}{'target':>8}")
+    header()
     results = hiv_fits(hiv)
     more_incomplete_rows(hiv)
     partition_function()

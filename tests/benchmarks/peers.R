@@ -1,12 +1,18 @@
-# Times one R peer on a CSV file: Rscript peers.R FILE psych|lavaan REPEATS. Prints the median.
+# Times one R peer on a CSV file: Rscript peers.R FILE WORK FACTORS REPEATS. Prints the median.
 arguments <- commandArgs(trailingOnly = TRUE)
 data <- read.csv(arguments[1])
-binary <- names(data)[sapply(data, function(x) length(unique(x)) == 2)]
-suppressMessages(library(arguments[2], character.only = TRUE))
+k <- as.integer(arguments[3])
+items <- names(data)[sapply(data, function(x) length(unique(na.omit(x))) <= 7)]
+suppressMessages(library(sub(" .*", "", arguments[2]), character.only = TRUE))
+scales <- split(names(data), substr(names(data), 1, 1))
+lines <- paste(names(scales), "=~", sapply(scales, paste, collapse = " + "), collapse = "\n")
 work <- switch(arguments[2],
-  psych = function() fa(data, 4, cor = "mixed", fm = "ml"),
-  lavaan = function() efa(data, nfactors = 4, ordered = binary)
+  "psych mixed" = function() fa(data, k, cor = "mixed", fm = "ml"),
+  "psych poly" = function() fa(data, k, cor = "poly", fm = "ml"),
+  "psych tet" = function() fa(data, k, cor = "tet", fm = "ml"),
+  "lavaan efa" = function() efa(data, nfactors = k, ordered = items),
+  "lavaan cfa" = function() cfa(lines, data, ordered = TRUE)
 )
 once <- function() system.time(capture.output(suppressMessages(suppressWarnings(work()))))[["elapsed"]]
 invisible(once())  # loads and compiles what the timed runs use
-cat(median(replicate(as.integer(arguments[3]), once())), "\n")
+cat(median(replicate(as.integer(arguments[4]), once())), "\n")

@@ -10,19 +10,27 @@ from multiprocessing import get_context
 
 from mixedlv import MixedFactor
 
-from ..support import questionnaire
+from ..support import categories
 
-SIZES = [(200, 2), (200, 3), (60, 4), (24, 6), (30, 5)]
+SIZES = [  # items, their levels, factors, communalities
+    (200, 2, 3, "equal"),
+    (60, 2, 4, "equal"),
+    (30, 2, 5, "equal"),
+    (100, 5, 8, "pooled"),
+    (2000, 2, 1, "free"),
+]
 
 
-def measure(q, k):
-    data, start = questionnaire(3000, q, k, seed=0), time.perf_counter()
-    results = MixedFactor(data, n_factors=k).fit()
+def measure(q, levels, k, communalities):
+    data = categories(3000, [f"o{levels}"] * q, k, seed=0, simple=True)[0]
+    start = time.perf_counter()
+    results = MixedFactor(data, n_factors=k, communalities=communalities, ordinal="auto").fit()
+    assert results.loadings_bse.shape == (q, k)
     seconds, record = time.perf_counter() - start, results.mle_retvals
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return (
-        f"{q} binary variables, {k} factors: {seconds:.0f} s, {megabytes:.0f} MB, converged "
-        f"{results.converged}, best value from {record['n_best']} of {record['n_starts']} starts"
+        f"{q} items of {levels} levels, {k} {communalities}: {seconds:.0f} s, {megabytes:.0f} MB, "
+        f"converged {results.converged}, error {record.get('integration_error', 0):.2f}"
     )
 
 

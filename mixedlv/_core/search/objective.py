@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import qr
 
-from ..arrays import Array, chunks, rowdot
+from ..arrays import Array, Blocks, chunks, rowdot
 from ..likelihood import Likelihood
 from ..parameters import Parameters
 from ..sample import Rows, Sample, column_moments, guessed_correlations
@@ -97,6 +97,23 @@ class Objective:
     def start(self, loadings: Array) -> Array:
         """Return points with a batch of free rows and roughly the sample's means and variances."""
         return self.with_loadings(self._null, loadings)
+
+    def close_start(self, loadings: Array) -> Array:
+        """Do what `start` does, for one set of free rows that already fits the correlations.
+
+        `Means` reckons as if z had variance 1. With many items it has far more, which spreads each
+        item over its levels; so the intercepts must be drawn in, by the Gaussian reckoning.
+        """
+        px, theta = self.kinds.px, self.start(loadings)
+        rows = (self.loadings(theta) * self.spread[:, None])[px:]
+        spread = np.eye(rows.shape[1]) + rows.T @ self.correlations[px:, px:] @ rows
+        rest = (np.sqrt(1 + 4 * np.maximum(rowdot(rows @ spread, rows), 0.0)) - 1) / 2
+        excess = np.r_[np.zeros(px), np.maximum(rest - rowdot(rows, rows), 0.0)] / self.spread**2
+        lift, params = self.kinds.lift, self.parameters(theta)
+        squares = (lift if lift.matrix is None else Blocks(lift.matrix**2)) @ excess
+        params.coefficients[:, 0] -= squares / 2 - lift @ (excess * (self.means.means @ lift))
+        theta[: self.means.size] = self.means.coordinates(params)
+        return theta
 
     def retract(self, theta: Array) -> Array:
         """Apply `Structure.retract`, in place."""

@@ -18,6 +18,7 @@ from .starts import fresh_starts, principal_start, random_starts
 
 _MAX_EXHAUSTIVE = 12  # variables for which one factor tries every sign pattern
 _LOPSIDED = 0.045  # a score's variance, as of a binary variable that is 1 in under 5% of the rows
+_SHORTER = 0.97  # loadings that are too long give far modes, from which climbing is slow
 _COSTLY = 3e-4  # seconds per evaluation above which a cheaper stand-in is searched first
 
 
@@ -55,15 +56,19 @@ def _by_stand_in(real: Search, cheap: Search, extra: list[Array]) -> Found:
     return found._replace(n_starts=len(cheap.arrivals) + len(landings))
 
 
-def _hand_on(
-    cheap: Search, dearer: Search, most: int, window: float, extra: list[Array], shrink: float = 1.0
-) -> None:
+def _hand_on(cheap: Search, dearer: Search, most: int, window: float, extra: list[Array]) -> None:
     """Climb a dearer surface from a cheaper one's best maxima, and pass on who arrived where."""
     peaks = sorted(cheap.peaks, key=lambda peak: -peak.value)[:most]
     peaks = [peak for peak in peaks if peak.value > peaks[0].value - window / cheap.objective.nobs]
-    loadings = shrink * cheap.objective.loadings(np.array([peak.theta for peak in peaks]))
-    loadings /= np.sqrt(1 + rowdot(loadings, loadings) / 25)[..., None] if shrink < 1 else 1.0
-    landings = dearer.start_from(np.vstack([dearer.objective.start(loadings), *extra]))
+    starts, objective = np.array([peak.theta for peak in peaks]), dearer.objective
+    assert isinstance(objective, Objective)
+    if isinstance(cheap.objective, Sketch) or objective.shape.r > 1:  # else the coordinates agree
+        loadings = cheap.objective.loadings(starts)
+        loadings *= (
+            _SHORTER / np.sqrt(1 + rowdot(loadings, loadings) / 25)[..., None]
+        )  # off any boundary
+        starts = np.array([objective.close_start(one) for one in loadings])
+    landings = dearer.start_from(np.vstack([starts, *extra]))
     landing = {id(peak): end for peak, end in zip(peaks, landings, strict=False)}
     dearer.arrivals = [
         landing[id(peak.top())] for peak in cheap.arrivals if id(peak.top()) in landing
@@ -90,9 +95,7 @@ def _by_sketch(real: Search, rng: np.random.Generator, extra: list[Array]) -> Fo
     lopsided = objective.spread.min() ** 2 < _LOPSIDED
     window = 20 + 0.005 * objective.nobs
     most = 3 if objective.is_noisy else 8
-    _hand_on(
-        sketch, middle, most, np.inf if lopsided else window, extra if middle is real else [], 0.97
-    )
+    _hand_on(sketch, middle, most, np.inf if lopsided else window, extra if middle is real else [])
     if lopsided and not objective.is_noisy:
         middle.start_from(fresh_starts(middle.objective, middle.afford(0.004, 2, 24), rng))
     if objective.structure.one_norm and not objective.is_noisy:
