@@ -40,12 +40,20 @@ def implied_moments(
 
 
 def implied_sample(kinds: Kinds, params: Parameters, sample: Sample) -> Sample:
-    """Return complete rows that have the sample's covariates and exactly the model's moments."""
+    """Return rows with the model's moments, and the sample's covariates and continuous gaps."""
     joint = _joint_moments(kinds, params, sample.strata, sample.strata_weights)
-    rows = Moments(sample.nobs, joint.mean, joint.scatter * sample.nobs).stand_ins(
-        np.ones(kinds.p, bool)
-    )
-    return Sample(rows, sample.strata, sample.strata_weights)
+    observed = ~np.isnan(sample.rows.values)
+    observed[:, kinds.px :] = True
+    first, pattern = distinct_rows(observed)
+    parts = []
+    for mask, count in zip(observed[first], np.bincount(pattern, sample.rows.weights), strict=True):
+        kept = np.flatnonzero(np.r_[mask, np.ones(len(joint.mean) - kinds.p, bool)])
+        parts.append(
+            Moments(count, joint.mean[kept], joint.scatter[np.ix_(kept, kept)] * count).stand_ins(
+                mask
+            )
+        )
+    return Sample(Rows.join(parts), sample.strata, sample.strata_weights)
 
 
 def _joint_moments(kinds: Kinds, params: Parameters, strata: Array, weights: Array) -> Moments:

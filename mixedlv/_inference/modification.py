@@ -42,7 +42,7 @@ def _zeros(fit: Fit, params: Parameters) -> tuple[list[tuple[int, int]], Array]:
 
 def _expected_information(fit: Fit, params: Parameters, directions: Array) -> Array:
     problem, changes = fit.problem, fit.problem.shape.split(directions)
-    if not problem.data.counts.incomplete:
+    if not np.isnan(problem.sample.rows.values[:, problem.kinds.px :]).any():
         sample = implied_sample(problem.kinds, params, problem.objective.likelihood.sample)
         return (
             -Likelihood(sample, problem.kinds, problem.n_factors).hessian(params)(changes).flat()

@@ -1,9 +1,9 @@
 """The score test of equal communalities, which needs no second fit.
 
 Under the constraint, each variable's loadings would like to be longer or shorter. Those slopes,
-less what the other parameters can take up, are tested against their covariance. For complete rows
-that is the expected information. With gaps it is the observed one, which holds if they are missing
-at random. With a robust ``cov_type`` it comes from the rows' own scores (Boos 1992).
+less what the other parameters can take up, are tested against their covariance. That is the
+expected information. With a robust ``cov_type``, or gaps in discrete variables, it comes from the
+rows' own scores (Boos 1992). The observed information would reject too often in small samples.
 """
 
 from typing import NamedTuple
@@ -42,7 +42,7 @@ def _stretches(problem: Problem, params: Parameters) -> tuple[Array, Array]:
 
 def score_test(problem: Problem, estimate: Estimate, covariance: Covariance) -> Strain | None:
     """Return the test, or None if the constraint restricts nothing or cannot be tested."""
-    kinds, split, data = problem.kinds, problem.shape.split, problem.data
+    kinds, split = problem.kinds, problem.shape.split
     df = min(len(kinds) - 1, kinds.n_pairs - problem.structure.n_free)
     if df < 1 or 0 < covariance.n_groups <= 2 * df:
         return None
@@ -52,20 +52,21 @@ def score_test(problem: Problem, estimate: Estimate, covariance: Covariance) -> 
     root = units.changes_from_user(split(estimate.root)).flat()
     stretches, own = _stretches(problem, params)
     gradient = likelihood(params.take(None))[1].flat()[0]
-    # Along the root's directions the information is the identity.
-    falls = -likelihood.hessian(params)(split(stretches)).flat()
-    cross = (falls - own * gradient) @ root.T
-    if covariance.kind != "nonrobust":
+    if (
+        covariance.kind != "nonrobust"
+        or np.isnan(likelihood.sample.rows.values[:, kinds.px :]).any()
+    ):
+        # Along the root's directions the information is the identity.
+        falls = -likelihood.hessian(params)(split(stretches)).flat()
+        cross = (falls - own * gradient) @ root.T
         spread = covariance.scatter(problem, estimate.params, stretches - cross @ estimate.root)
     else:
-        complete = Likelihood(
+        expected = Likelihood(
             implied_sample(kinds, params, likelihood.sample), kinds, problem.n_factors
         )
         directions = np.vstack([stretches, root])
-        information = -complete.hessian(params)(split(directions)).flat() @ directions.T
+        information = -expected.hessian(params)(split(directions)).flat() @ directions.T
         spread = _left_over(information, len(kinds))
-        if data.counts.incomplete:
-            spread = _where_sound(falls @ stretches.T - cross @ cross.T, spread, df)
     return _strain(stretches @ gradient, (spread + spread.T) / 2, df)
 
 
@@ -73,18 +74,6 @@ def _left_over(information: Array, n: int) -> Array:
     """Return the information on the first n directions when the others are estimated too."""
     cross = information[n:, :n]
     return information[:n, :n] - cross.T @ np.linalg.lstsq(information[n:, n:], cross)[0]
-
-
-def _where_sound(observed: Array, expected: Array, df: int) -> Array:
-    """Return ``observed``, but ``expected`` in directions where it has all but vanished.
-
-    Away from a maximum the observed information need not be positive.
-    """
-    strength, axes = (part[..., -df:] for part in np.linalg.eigh(expected))
-    spread = np.sqrt(np.abs(strength) + 1e-300)
-    ratios, turn = np.linalg.eigh((axes / spread).T @ observed @ (axes / spread))
-    root = axes * spread @ turn
-    return root * np.where(ratios > 0.1, ratios, 1.0) @ root.T
 
 
 def _strain(slopes: Array, spread: Array, df: int) -> Strain | None:

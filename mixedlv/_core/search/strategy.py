@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array, Blocks, rowdot
 from ..sample import Moments, Sample, guessed_correlations
-from .explore import Effort, Found, Search, ranked
+from .explore import CONFIRMED, Effort, Found, Search, ranked
 from .objective import Objective
 from .sketch import Sketch
 from .starts import fresh_starts, principal_start, random_starts
@@ -94,12 +94,14 @@ def _by_sketch(real: Search, rng: np.random.Generator, extra: list[Array]) -> Fo
     # Two rare levels can correlate strongly on the word of a few rows, which misleads the sketch.
     lopsided = objective.spread.min() ** 2 < _LOPSIDED
     window = 20 + 0.005 * objective.nobs
-    most = 3 if objective.is_noisy else 8
+    most = 3 if objective.is_noisy and not objective.structure.one_norm else 8
     _hand_on(sketch, middle, most, np.inf if lopsided else window, extra if middle is real else [])
     if lopsided and not objective.is_noisy:
         middle.start_from(fresh_starts(middle.objective, middle.afford(0.004, 2, 24), rng))
     if objective.structure.one_norm and not objective.is_noisy:
         middle.improve(ranked(middle.arrivals)[:1])
+        if middle.found("").n_best < 2 * CONFIRMED:  # the sketch was a poor guide
+            middle.explore(rng, [])
     if middle is not real:
         _hand_on(middle, real, 3, window / 2, extra)
     return real.found("adaptive")._replace(n_starts=len(sketch.arrivals) + len(real.peaks))
