@@ -20,11 +20,15 @@ KINDS = {
     "nominal": ["n3", "c", "o4", "b", "c", "c"],
 }
 STRUCTURES = ["equal", "free", "pooled"]
-WEIGHTS = [None, "frequency"]
+WEIGHTS = [None, "frequency", "survey"]
 # Gaps, covariates and weights take turns, so that each meets every kind and every structure.
-EXTRAS = list(itertools.product([True, False], [True, False], WEIGHTS))
+EXTRAS = list(itertools.product([True, False], [True, False]))
 PAIRS = enumerate(itertools.product(KINDS, STRUCTURES))
-CASES = [(*pair, *EXTRAS[j]) for i, pair in PAIRS for j in (i % 4, 7 - i % 4)]
+CASES = [
+    (*pair, *EXTRAS[j], WEIGHTS[(i + i // 3 + turn) % 3])
+    for i, pair in PAIRS
+    for turn, j in enumerate((i % 4, 3 - i % 4))
+]
 
 
 def reloaded(results):
@@ -78,6 +82,7 @@ def refusal(method, kinds, structure, gaps, covariates, weights):
         "one model": method == "quantification" and kinds == "continuous",
         "starts from a fit with": method == "score test" and structure != "equal",
         "has no score": method == "quantification" and kinds == "nominal",
+        "ignore the survey design": method == "robust" and weights == "survey",
     }
     return next((reason for reason, applies in reasons.items() if applies), None)
 
@@ -85,6 +90,9 @@ def refusal(method, kinds, structure, gaps, covariates, weights):
 def fit(kinds, structure, gaps, covariates, weights):
     data, options = categories(400, KINDS[kinds], 2, seed=0, simple=True)
     options["freq_weights"] = 1 + np.arange(400) % 3 if weights == "frequency" else None
+    if weights == "survey":
+        row = np.arange(400)
+        options |= {"sampling_weights": 1.5 + row % 7, "strata": row // 100, "clusters": row // 4}
     exog = pd.DataFrame({"group": np.arange(400) % 2}) if covariates else None
     data = with_gaps(data, 0.04, seed=0) if gaps else data
     return MixedFactor(data, exog, n_factors=2, communalities=structure, **options).fit(n_starts=4)

@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 from mixedlv import MixedFactor
 
-from .support import CATEGORICAL, HIV, REFERENCE, public_table
+from .support import CATEGORICAL, HIV, REFERENCE, public_table, stored_table
 
 
 def build(entry, request):
@@ -64,11 +64,12 @@ def test_wide_models_reach_the_best_known_value(position, request):
 @cache
 def categorical_fit(name):
     entry = CATEGORICAL[name]
-    data = public_table(entry["data"])
+    data = (stored_table if entry["data"].endswith(".csv") else public_table)(entry["data"])
     return MixedFactor.from_formula(entry["formula"], data, **entry["options"]).fit()
 
 
-@pytest.mark.parametrize("name", list(CATEGORICAL)[:6])
+@pytest.mark.filterwarnings("ignore:'mobility' has 98")  # real percentages
+@pytest.mark.parametrize("name", [*list(CATEGORICAL)[:6], "api_strata", "api_clusters"])
 def test_categorical_estimates_and_errors(name):
     results = categorical_fit(name)
     standardized = results.standardize()

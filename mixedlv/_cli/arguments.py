@@ -74,6 +74,17 @@ def parser() -> argparse.ArgumentParser:
     )
     add("--missing", choices=["fiml", "drop", "raise"], default="fiml", help="(default: fiml)")
 
+    add = top.add_argument_group("survey design").add_argument
+    add("--sampling-weights", metavar="NAME", help="the column of weights, on any scale")
+    add("--strata", metavar="NAME", help="the column of strata")
+    add("--clusters", metavar="NAME", help="the column of primary sampling units")
+    add(
+        "--single-cluster",
+        choices=["raise", "center"],
+        default="raise",
+        help="what to do with a stratum that has one cluster (default: raise)",
+    )
+
     add = top.add_argument_group("output").add_argument
     add("--standardize", action="store_true", help="also print loadings that are correlations")
     add(

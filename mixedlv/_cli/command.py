@@ -25,7 +25,7 @@ from .._results.report import render, solution
 from .advice import one_warning_of_codes, with_flags
 from .arguments import parser
 from .columns import IDENTIFIER, reasons_to_leave_out
-from .model import build, candidates, restore_levels
+from .model import build, candidates, design_columns, restore_levels
 
 _OTHER_FORMATS = {".pdf", ".docx", ".png", ".xlsx", ".xls", ".dta", ".sav", ".tsv", ".json"}
 _PATIENCE, _ALL_UP_TO = 3, 12  # --factors auto tries every number for up to 12 variables
@@ -84,7 +84,8 @@ def _run(options: Namespace) -> None:
     restore_levels(table, options)
     used = candidates(table, options)
     # What was assumed comes first, as it may explain an error.
-    for note in (*table.notes, *(text for name in used for text in table.remarks.get(name, ()))):
+    read = dict.fromkeys([*used, *design_columns(options).values()])
+    for note in (*table.notes, *(text for name in read for text in table.remarks.get(name, ()))):
         _tell("note", note)
     with one_warning_of_codes(table, used):
         model, left_out, relabelled = build(table, options)

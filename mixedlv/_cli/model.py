@@ -28,6 +28,12 @@ class Built(NamedTuple):
     relabelled: list[str]
 
 
+def design_columns(options: Namespace) -> dict[str, str]:
+    """Return the columns of the survey design, by the library's option."""
+    given = {key: getattr(options, key) for key in ("sampling_weights", "strata", "clusters")}
+    return {key: clean_text(name) for key, name in given.items() if name is not None}
+
+
 def candidates(table: Table, options: Namespace) -> list[str]:
     """Return the columns that the flags may bring into the model, before those are checked."""
     if options.formula is not None:
@@ -62,7 +68,11 @@ def build(table: Table, options: Namespace) -> Built:
         "communalities": options.communalities,
         "pooling_sd": options.pooling_sd,
         "missing": options.missing,
+        "single_cluster": options.single_cluster,
     }
+    design = design_columns(options)
+    choices |= {key: column(table.frame, name) for key, name in design.items()}
+    _refuse_problems(table, [design[key] for key in design.keys() & {"sampling_weights"}], {})
     return (_of_columns if options.formula is None else _of_formula)(table, options, choices)
 
 
@@ -121,7 +131,8 @@ def _choose(
         raise ValueError(
             f"{name!r} is given to both --exclude and --{words[name].scale}. Keep one."
         )
-    frame = frame.drop(columns=named)
+    design = [name for name in design_columns(options).values() if name not in words]
+    frame = frame.drop(columns=[*named, *design])
     _refuse_problems(table, [name for name in frame if not named_as_identifier(name)], words)
     left_out = reasons_to_leave_out(frame) | {name: DATES for name in frame if name in table.dates}
     for name in (name for name in frame if len(table.labels.get(name, ())) > 2):

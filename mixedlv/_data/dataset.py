@@ -1,14 +1,15 @@
 """The training data: coded, counted and reduced."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._core.sample import Rows, Sample
+from .._core.sample import Rows, Sample, reduce_rows
 from .design import Design
+from .survey import Survey
 from .table import per_row
 
 
@@ -35,6 +36,8 @@ class Dataset:
         Flags those rows among the ones given.
     frame : DataFrame
         The table as given, for looking up clusters and colours. It is never saved.
+    survey : Survey
+        With one, the rows' weights are sampling weights that sum to ``nobs``, and not counts.
     """
 
     design: Design
@@ -46,6 +49,7 @@ class Dataset:
     kept: Array | None = None
     frame: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
+    survey: Survey | None = None
 
     @property
     def nobs(self) -> int:
@@ -64,7 +68,26 @@ class Dataset:
         return self.sample
 
     def without_data(self) -> "Dataset":
-        return Dataset(self.design, self.counts, "removed", notes=self.notes)
+        survey = self.survey and self.survey.without_rows()
+        return Dataset(self.design, self.counts, "removed", notes=self.notes, survey=survey)
+
+    def under(self, survey: Survey, weights: Array) -> "Dataset":
+        """Return these data with a design and its weights, both for the rows as given."""
+        assert self.rows is not None and self.kept is not None
+        survey, weights = survey.fitted_to(self.kept, self.rows.counted(), weights)
+        rows = replace(self.rows, weights=weights)
+        return replace(self, rows=rows, sample=reduce_rows(rows, self.design.kinds), survey=survey)
+
+    def unweighted(self) -> Sample:
+        """Return a sample whose weights count rows, to tell how many rows show something."""
+        if self.survey is None or self.rows is None:
+            return self.need_sample()
+        rows = replace(self.rows, weights=1.0 * (self.rows.weights > 0))
+        return reduce_rows(rows, self.design.kinds)
+
+    def refuse_survey(self, what: str, remedy: str) -> None:
+        if self.survey is not None:
+            raise ValueError(f"{what} would ignore the survey design. {remedy}")
 
     def beside_rows(self, given: Any, what: str) -> pd.Series:
         """Return a value for each kept row, from a column's name, a Series or an array."""

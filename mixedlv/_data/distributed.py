@@ -57,6 +57,11 @@ def from_dask(
             "Covariates need the rows, and a Dask DataFrame is never collected. Drop the part "
             "after ~, or fit a pandas DataFrame."
         )
+    if given := options.sampling.given:
+        raise ValueError(
+            f"A survey design ({', '.join(given)}) needs the rows, and a Dask DataFrame is never "
+            "collected. Fit a pandas DataFrame."
+        )
     if subset is not None or not isinstance(options.freq_weights, str | None):
         raise ValueError(
             "With a Dask DataFrame, filter it instead of giving subset, and give freq_weights as "

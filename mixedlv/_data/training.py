@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from .formula import split_formula, unwrap
 from .labels import Labels
 from .recognition import filled_notes
 from .sentinels import code_notes, readable, suspect_ends, watched
+from .survey import Sampling, read_survey
 from .table import as_frame, column, has_index, has_names, per_row
 from .terms import Term, Value
 from .unusable import check_covariate, survey
@@ -35,6 +37,7 @@ class Options(NamedTuple):
     freq_weights: Any
     ordinal: Any = None
     nominal: Any = None
+    sampling: Sampling = Sampling()
 
     def declared(self, names: list[str], in_formula: Mapping[str, Declared]) -> list[Declared]:
         return declarations(names, in_formula, self.binary, self.ordinal, self.nominal)
@@ -43,7 +46,8 @@ class Options(NamedTuple):
 def from_tables(endog: Any, exog: Any, options: Options) -> Dataset:
     """Read every column of ``endog`` as an indicator and of ``exog`` as a covariate."""
     frame = as_frame(endog, "endog")
-    terms, factors = [Term.of_column(name) for name in frame.columns], []
+    own, factors = list(frame.columns), []
+    terms = [Term.of_column(name) for name in own if name not in options.sampling.columns]
     if exog is not None:
         extra = as_frame(
             exog, "exog", "exog" if frame.columns.str.fullmatch(r"x\d+").any() else "x"
@@ -56,12 +60,11 @@ def from_tables(endog: Any, exog: Any, options: Options) -> Dataset:
     labels = Labels.of(*(t.to_frame() if isinstance(t, pd.Series) else t for t in (endog, exog)))
 
     def remedy(names: list[str]) -> str:
-        own = [term.name for term in terms]
         first = _drop_line("data", endog, own, names, labels)
         second = _drop_line("exog", exog, list(frame.columns[len(own) :]), names, labels)
         return f"{first} {second}".strip()
 
-    dataset = _build(frame, terms, {}, covariates, options, remedy)
+    dataset = _select(frame, None, options, partial(_build, terms, {}, covariates, remedy))
     return replace(dataset, design=replace(dataset.design, labels=labels))
 
 
@@ -99,14 +102,35 @@ def from_formula(
     """Read the indicators and covariates that a formula names."""
     frame = as_frame(data, "data")
     terms, in_formula, covariates = parse_terms(formula, frame, namespace)
-    if subset is not None:
-        chosen, weights = _subset(frame, from_polars(subset)), options.freq_weights
-        if np.shape(weights) == (len(frame),):
-            weights = per_row(weights, frame, frame.index, "freq_weights").iloc[chosen]
-        frame, options = frame.iloc[chosen], options._replace(freq_weights=weights)
-    dataset = _build(frame, terms, in_formula, covariates, options, remove_terms)
+    build = partial(_build, terms, in_formula, covariates, remove_terms)
+    dataset = _select(frame, subset, options, build)
     labels = Labels.of(data).only(n for t in (*terms, *covariates.factors) for n in t.columns)
     return replace(dataset, design=replace(dataset.design, formula=formula, labels=labels))
+
+
+def _select(
+    frame: pd.DataFrame,
+    subset: Any,
+    options: Options,
+    build: Callable[[pd.DataFrame, Options], Dataset],
+) -> Dataset:
+    """Build from the rows of ``subset``, within the design of the whole table if it has one."""
+    chosen = None if subset is None else _subset(frame, from_polars(subset))
+    rows, counts = frame if chosen is None else frame.iloc[chosen], options.freq_weights
+    if not (given := options.sampling.given):
+        if chosen is not None and np.shape(counts) == (len(frame),):
+            counts = per_row(counts, frame, frame.index, "freq_weights").iloc[chosen]
+        return build(rows, options._replace(freq_weights=counts))
+    if counts is not None:
+        raise ValueError(
+            f"freq_weights cannot be combined with {' or '.join(given)}: a design describes single "
+            "rows. Repeat each row as often as its count says, or leave one of them out."
+        )
+    chosen = np.arange(len(frame)) if chosen is None else chosen
+    design, weights = read_survey(options.sampling, frame, chosen)
+    # Columns are coded, checked and tallied by their rows, however much each one weighs.
+    counts = None if weights.all() else 1.0 * (weights > 0)
+    return build(rows, options._replace(freq_weights=counts)).under(design, weights)
 
 
 def remove_terms(names: list[str]) -> str:
@@ -157,7 +181,7 @@ def read_weights(given: Any, frame: pd.DataFrame) -> Array | None:
         example = values[bad][0].item() if labels is None else labels[0]
         raise ValueError(
             f"freq_weights must count rows, in whole numbers from 0 up, but has {example!r}. "
-            "Sampling weights are not counts and would give wrong standard errors."
+            "Sampling weights are not counts: give them as sampling_weights."
         )
     return values
 
@@ -204,12 +228,12 @@ def sort_rows(
 
 
 def _build(
-    frame: pd.DataFrame,
     terms: list[Term],
     in_formula: Mapping[str, Declared],
     rhs: Covariates,
-    options: Options,
     remedy: Callable[[list[str]], str],
+    frame: pd.DataFrame,
+    options: Options,
 ) -> Dataset:
     """Read the table. If a column is unusable, find all that are, and end with their ``remedy``."""
     names = [term.name for term in terms]

@@ -1,6 +1,6 @@
 """Sandwich covariances. A covariance is held as a root R, with ``R.T @ R`` the matrix itself."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,9 @@ from .._core.sample import Rows
 from .._core.search.refine import Estimate
 from .._data.dataset import Dataset
 from .problem import Problem
+from .survey import design_terms
+
+Vectors = Iterable[tuple[slice, Array]]  # one for each of the data's rows, a block at a time
 
 
 @dataclass(frozen=True)
@@ -27,20 +30,30 @@ class Covariance:
     groups: Array | None = None
     n_groups: int = 0
     correction: bool = True
+    design_df: int = 0
 
     @classmethod
     def parse(
         cls, cov_type: Any, cov_kwds: Mapping[str, Any] | None, data: Dataset
     ) -> "Covariance":
-        spelled = {"nonrobust": "nonrobust", "hc0": "HC0", "cluster": "cluster"}
+        if cov_type is None:
+            cov_type = "survey" if data.survey else "nonrobust"
+        spelled = {kind.lower(): kind for kind in ("nonrobust", "HC0", "cluster", "survey")}
         kind = one_of("cov_type", spelled.get(str(cov_type).lower(), cov_type), spelled.values())
         options = dict(cov_kwds or {})
+        if kind != "survey" or options:
+            what = "cov_kwds" if kind == "survey" else f"cov_type={kind!r}"
+            data.refuse_survey(
+                what, "Leave it out, and give any clusters to the model's clusters=."
+            )
         allowed = {"groups", "use_correction"} if kind == "cluster" else set()
         if unknown := sorted(set(options) - allowed):
             hint = '; for clusters, give cov_type="cluster"' if "groups" in unknown else ""
             raise ValueError(f"cov_type={kind!r} takes no {listing(unknown)} in cov_kwds{hint}.")
         if kind == "nonrobust":
             return cls()
+        if kind == "survey":
+            return cls._of_survey(data)
         rows = data.need_rows(f"cov_type={kind!r}")
         if kind == "HC0":
             return cls(kind)
@@ -54,6 +67,38 @@ class Covariance:
         if len(found) < 2:
             raise ValueError("groups has only one cluster; clustered errors need many.")
         return cls(kind, groups, len(found), bool(options.get("use_correction", True)))
+
+    @classmethod
+    def _of_survey(cls, data: Dataset) -> "Covariance":
+        if (survey := data.survey) is None:
+            raise ValueError(
+                'cov_type="survey" needs a design. Give the model sampling_weights, strata or '
+                "clusters."
+            )
+        used = data.need_rows("A design-based covariance").counted()
+        if not survey.is_clustered:
+            return cls("survey", design_df=survey.df)
+        groups = np.where(used, survey.layout()[0], -1)
+        return cls("survey", groups, survey.n_units, design_df=survey.df)
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of the scores' covariance, if clusters or a design limit them."""
+        if self.kind == "survey":
+            return self.design_df
+        return self.n_groups - 1 if self.n_groups else np.inf
+
+    @property
+    def support(self) -> str:
+        """What limits `df`, in words."""
+        if self.kind == "survey":
+            return f"{counted(self.design_df, 'degree')} of freedom in the design"
+        return f"{self.n_groups} clusters"
+
+    @property
+    def is_thin(self) -> bool:
+        """Whether the normal distribution is a poor stand-in for Student's."""
+        return self.df < 29
 
     @property
     def factor(self) -> float:
@@ -81,14 +126,35 @@ class Covariance:
     def scatter(self, problem: Problem, params: Parameters, changes: Array) -> Array:
         """Return the covariance of the total score along some changes, from the rows' scores."""
         rows, d = problem.data.need_rows("A covariance from the scores"), len(changes)
-        scatter, totals = np.zeros((d, d)), np.zeros((self.n_groups + 1, d))
-        for part, scores in scores_along(problem.kinds, params, rows, changes):
-            weighted = scores * (rows.weights[part] * rows.take(part).counted())[:, None]
-            if self.groups is None:
-                scatter += weighted.T @ scores
-            else:
+        return self.scatter_of(problem.data, scores_along(problem.kinds, params, rows, changes), d)
+
+    def scatter_of(self, data: Dataset, vectors: Vectors, d: int) -> Array:
+        """Return the covariance (d, d) of the weighted total of vectors whose mean is 0."""
+        terms = self._terms(data, vectors, d)
+        return sum((left.T @ right for left, right in terms), np.zeros((d, d)))
+
+    def variances_of(self, data: Dataset, vectors: Vectors, d: int) -> Array:
+        """Return the diagonal of `scatter_of`, without the rest."""
+        terms = self._terms(data, vectors, d)
+        return sum((np.einsum("ij,ij->j", *pair) for pair in terms), np.zeros(d))
+
+    def _terms(self, data: Dataset, vectors: Vectors, d: int) -> Iterator[tuple[Array, Array]]:
+        """Yield pairs whose ``left.T @ right`` add up to that covariance."""
+        rows = data.need_rows("A covariance from the scores")
+        blocks = (
+            (part, own, own * (rows.weights[part] * rows.take(part).counted())[:, None])
+            for part, own in vectors
+        )
+        if self.kind == "survey":
+            assert data.survey is not None
+            yield from design_terms(data.survey, ((part, w) for part, _, w in blocks), d)
+        elif self.groups is None:
+            yield from ((weighted, own) for _, own, weighted in blocks)
+        else:
+            totals = np.zeros((self.n_groups + 1, d))
+            for part, _, weighted in blocks:
                 np.add.at(totals, self.groups[part], weighted)
-        return scatter + self.factor * totals.T @ totals
+            yield self.factor * totals, totals
 
     def meat(self, estimate: Estimate, problem: Problem) -> tuple[Array, Array]:
         """Return the eigensystem of the scores' outer product, where the information is I."""
@@ -98,6 +164,7 @@ class Covariance:
 
 def outer_product_root(estimate: Estimate, problem: Problem) -> Array:
     """Return the root of the inverse of the scores' outer product."""
+    problem.data.refuse_survey("The scores' outer product", "Use cov_params() or bse.")
     strength, axes = Covariance().meat(estimate, problem)
     if not strength.all():
         raise ValueError("The scores' outer product is singular: there are too few distinct rows.")

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from .._common.messages import listing, whole_number
 from .._core.arrays import Array
@@ -107,13 +108,30 @@ class Fit:
         with blas_threads(self.problem.is_small):
             return score_test(self.problem, self.estimate, self.covariance)
 
+    @cached_property
+    def scaling(self) -> float:
+        """The mean eigenvalue of H^-1 B, which is read off the two roots and so needs no data."""
+        plain = self.estimate.root
+        if self.covariance.kind == "nonrobust":
+            return 1.0
+        sizes = np.linalg.norm(plain, axis=0) + 1e-300  # so that units do not matter
+        with blas_threads(len(plain) < 1500):
+            basis, triangle = linalg.qr((plain / sizes).T, mode="economic")
+            meat = linalg.solve_triangular(triangle, (self.root / sizes @ basis).T)
+        return float((meat**2).sum() / len(plain))
+
+    @property
+    def charged(self) -> float:
+        """The parameters that AIC and BIC charge for: under a survey design, tr(H^-1 B)."""
+        return self.problem.shape.n_free * (self.scaling if self.covariance.kind == "survey" else 1)
+
     @property
     def aic(self) -> float:
-        return -2 * self.llf + 2 * self.problem.shape.n_free
+        return -2 * self.llf + 2 * self.charged
 
     @property
     def bic(self) -> float:
-        return -2 * self.llf + float(np.log(self.problem.data.nobs)) * self.problem.shape.n_free
+        return -2 * self.llf + float(np.log(self.problem.data.nobs)) * self.charged
 
     @cached_property
     def llnull(self) -> float:
@@ -128,6 +146,8 @@ class Fit:
         mean, cov = implied_moments(kinds, self.params, sample.strata, sample.strata_weights)
         rows, (matrix, offset) = correlated(kinds, sample.rows), kinds.correlates
         spread, (corr, shared) = column_moments(rows)[1], pairwise_correlations(rows)
+        if self.problem.data.survey:
+            shared = pairwise_correlations(correlated(kinds, self.problem.unweighted.rows))[1]
         corr[shared < 2.5] = np.nan  # two points always lie on a line
         return Descriptives(
             mean @ matrix + offset, matrix.T @ cov @ matrix, spread, corr, self.exog_mean, shared

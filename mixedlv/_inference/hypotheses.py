@@ -70,8 +70,8 @@ def wald_test(fit: Fit, hypotheses: Any, cov_p: Any = None) -> ContrastResults:
     _, singular, axes = np.linalg.svd(root / errors, full_matrices=False)
     if (rank := int((singular > 1e-6).sum())) < len(effect):
         cause = "The model's constraints, or the other hypotheses, imply the rest"
-        if 0 < fit.covariance.n_groups <= len(effect):
-            cause = f"{fit.covariance.n_groups} clusters cannot support more"
+        if fit.covariance.df < len(effect):
+            cause = f"{fit.covariance.support} cannot support more"
         raise ValueError(
             f"The joint hypothesis is singular: only {rank} of its {len(effect)} restrictions are "
             f"independent. {cause}; test fewer."
@@ -95,10 +95,11 @@ def wald_test_terms(fit: Fit) -> WaldTestResults:
     for term, (first, stop) in spans.items():
         slopes = problem.vector.slopes_of(first, stop)
         df = len(slopes)
-        if 0 < fit.covariance.n_groups <= df:
+        if fit.covariance.df < df:
+            other = "" if problem.data.survey else ", or another cov_type"
             raise ValueError(
                 f"The test of {term!r} has {df} restrictions, too many for "
-                f"{fit.covariance.n_groups} clusters. Use t_test, or another cov_type."
+                f"{fit.covariance.support}. Use t_test{other}."
             )
         statistic = wald_test(fit, np.eye(df, len(problem.vector.names), slopes.start)).statistic
         table[term] = {

@@ -1,6 +1,9 @@
 """Goodness of fit against the model that reproduces every pairwise association."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +20,7 @@ from .coverage import estimable_pairs
 from .fit import Fit, Settings, fit_problem, pair_listing
 from .residuals import Residuals
 from .runtime import Runtime, blas_threads
+from .scaling import residual_scalings, wants_scaling
 
 _MAX_SECONDS = 150.0  # estimated, for the saturated fit
 
@@ -93,7 +97,7 @@ def _srmr(fit: Fit, observed: Array | None) -> float:
 
 
 def _chi_square(
-    fit: Fit, estimable: Array, method: str, runtime: Runtime
+    fit: Fit, estimable: Array, method: str, runtime: Runtime, residuals: Callable[[], Residuals]
 ) -> tuple[float, Array | None, str]:
     """Return the statistic, the saturated covariance matrix if needed, and the test's name."""
     kinds = fit.problem.kinds
@@ -107,49 +111,73 @@ def _chi_square(
             if method == "lr":
                 raise
     with blas_threads(kinds.n_scores < 40):
-        return Residuals(fit, estimable).statistic, None, "score"
+        return residuals().statistic, None, "score"
 
 
-def fit_indices(fit: Fit, alpha: float, method: str, runtime: Runtime) -> pd.Series:
+def _scalings(fit: Fit, residuals: Callable[[], Residuals]) -> tuple[float, float]:
+    with blas_threads(fit.problem.kinds.n_scores < 40):
+        scalings = residual_scalings(residuals())
+    if min(scalings) < 1e-9:
+        raise ValueError("The scores do not vary between the clusters.")
+    return scalings
+
+
+def fit_indices(
+    fit: Fit, alpha: float, method: str, runtime: Runtime, scaled: Any = None
+) -> pd.Series:
     """Return the indices; those that cannot be had are NaN, with the reason in a warning."""
     shape, nobs, alpha = fit.problem.shape, fit.problem.data.nobs, level(alpha)
     method = one_of("method", method, ("auto", "lr", "score"))
     fit.problem.data.need_sample()
+    scaled = wants_scaling(scaled, fit)
     estimable = estimable_pairs(shape, fit.shown_pairs)
     null_df = int(estimable.sum()) // 2
     df, notes = max(null_df - shape.structure.n_free, 0), []
+    residuals = cache(partial(Residuals, fit, estimable))
     try:
-        chi2, observed, used = _chi_square(fit, estimable, method, runtime)
+        chi2, observed, used = _chi_square(fit, estimable, method, runtime, residuals)
     except ValueError as reason:
         chi2, observed, used = np.nan, None, None
         notes.append(
             f"Only SRMR is available: the other indices need the saturated model. {reason}"
         )
-    null_chi2 = chi2 + 2 * (fit.llf - fit.llnull)
+    scale, null_scale = (np.nan, np.nan) if scaled else (1.0, 1.0)
+    if scaled and not notes:
+        try:
+            scale, null_scale = _scalings(fit, residuals)
+        except ValueError as reason:
+            notes.append(f"Only SRMR is available: the chi-square cannot be scaled. {reason}")
+    unscaled = chi2
+    chi2, null_chi2 = chi2 / scale, (chi2 + 2 * (fit.llf - fit.llnull)) / null_scale
     names = "chi2 df pvalue rmsea rmsea_lower rmsea_upper cfi tli srmr null_chi2 null_df"
     table = pd.Series(np.nan, names.split(), name="fit_indices")
     table[["chi2", "df", "null_chi2", "null_df"]] = chi2, df, null_chi2, null_df
     table["srmr"] = _srmr(fit, observed)
+    if scaled:
+        table["chi2_unscaled"] = unscaled
+        table["scaling_factor"], table["null_scaling_factor"] = scale, null_scale
     if df == 0 and not notes:
         table[["rmsea", "rmsea_lower", "rmsea_upper", "cfi", "tli"]] = 0.0, 0.0, 0.0, 1.0, 1.0
         notes.append("The model has no degrees of freedom left, so its fit cannot be tested.")
     elif not notes:
-        excess = max(chi2 - df, 0.0)
-        limits = [_noncentrality(chi2, df, below) for below in (1 - alpha / 2, alpha / 2)]
+        # Scaled back, the excesses estimate the population's misfit (Brosseau-Liard and Savalei).
+        excess, null_excess = scale * max(chi2 - df, 0.0), null_scale * (null_chi2 - null_df)
+        limits = [scale * _noncentrality(chi2, df, below) for below in (1 - alpha / 2, alpha / 2)]
         table["pvalue"] = stats.chi2.sf(chi2, df)
         table[["rmsea", "rmsea_lower", "rmsea_upper"]] = np.sqrt(
             np.r_[excess, limits] / (df * nobs)
         )
-        table["cfi"] = 1 - excess / max(null_chi2 - null_df, excess) if excess else 1.0
-        table["tli"] = (null_chi2 / null_df - chi2 / df) / (null_chi2 / null_df - 1)
+        table["cfi"] = 1 - excess / max(null_excess, excess) if excess else 1.0
+        table["tli"] = 1 - scale * (chi2 / df - 1) / (null_excess / null_df)
     if lost := shape.kinds.n_pairs - null_df:
         notes.append(
             f"The data cannot show {counted(lost, 'association')}, which the degrees of freedom "
             f"and SRMR leave out: {pair_listing(fit, ~fit.shown_pairs)}."
         )
-    if fit.covariance.kind != "nonrobust":
+    if fit.covariance.kind != "nonrobust" and not scaled:
         notes.append(
-            "These indices assume a correct distribution and independent rows, whatever cov_type."
+            "These indices assume a correct distribution and independent rows, whatever cov_type. "
+            "Pass scaled=True for robust ones."
         )
     for note in notes:
         warn(note, HypothesisTestWarning)
@@ -157,5 +185,7 @@ def fit_indices(fit: Fit, alpha: float, method: str, runtime: Runtime) -> pd.Ser
         notes.append("The fit is penalised, which raises the chi-square a little in small samples.")
     if used == "score":
         notes.append("The chi-square is the score test against all pairwise associations.")
+    if scaled:
+        notes.append("The chi-squares are scaled, and RMSEA, CFI and TLI are the robust ones.")
     table.attrs.update(notes=notes, method=used)
     return table

@@ -18,6 +18,7 @@ from .matching import Matching
 from .problem import Problem
 from .resampling import Drawer, lean, model_drawer, replicate, with_rows
 from .runtime import Runtime
+from .scaling import difference_scaling, wants_scaling
 
 
 def _check_same_data(full: Problem, restricted: Problem) -> None:
@@ -128,46 +129,55 @@ def _slack(full: Fit, restricted: Fit) -> float:
     return 6 * float(np.hypot(full.integration_error, restricted.integration_error))
 
 
-def doubts(full: Fit, restricted: Fit) -> Iterator[str]:
-    """Yield the reasons why the statistic may not be chi-square."""
+def doubts(full: Fit, restricted: Fit, scaling: float | None = None) -> Iterator[str]:
+    """Yield the reasons why the statistic, divided by any ``scaling``, may not be chi-square."""
     big, small = full.problem.shape, restricted.problem.shape
     if small.k < big.k and not big.structure.is_saturated:
+        remedy = "Pass nrep=199 or more for a parametric-bootstrap p-value."
         yield (
             "A test of the number of factors is not regular: the extra loadings are not identified "
-            "under the null hypothesis, so the chi-square p-value tends to be too small. Pass "
-            "nrep=199 or more for a parametric-bootstrap p-value."
+            "under the null hypothesis, so the chi-square p-value tends to be too small. "
+            f"{'Compare their BIC too.' if scaling or full.problem.data.survey else remedy}"
         )
     if not (full.estimate.converged and restricted.estimate.converged):
         yield (
             "A fit is on a boundary or did not converge, so the chi-square p-value is approximate."
         )
-    critical = stats.chi2.isf(np.array([0.05, 0.01]), big.n_free - small.n_free)
+    critical = stats.chi2.isf(np.array([0.05, 0.01]), big.n_free - small.n_free) * (scaling or 1)
     if (np.abs(2 * (full.llf - restricted.llf) - critical) < _slack(full, restricted)).any():
         yield (
             f"Numerical integration could move the statistic by {_slack(full, restricted):.1f}, "
             "enough to change the verdict at the 5% or 1% level."
         )
-    if {full.covariance.kind, restricted.covariance.kind} != {"nonrobust"}:
+    if scaling is None and {full.covariance.kind, restricted.covariance.kind} != {"nonrobust"}:
         yield (
-            "The likelihood ratio assumes a correct model and independent rows, whatever cov_type."
+            "The likelihood ratio assumes a correct model and independent rows, whatever cov_type. "
+            "Pass scaled=True for a robust test."
         )
 
 
 def compare(
-    full: Fit, restricted: Fit, nrep: int | None, seed: Any, runtime: Runtime
+    full: Fit, restricted: Fit, nrep: int | None, seed: Any, runtime: Runtime, scaled: Any = None
 ) -> tuple[float, float, int]:
     """Return the statistic, its p-value and the degrees of freedom."""
     _check_same_data(full.problem, restricted.problem)
     _check_nested(full.problem, restricted.problem)
+    scaled = wants_scaling(scaled, full, restricted)
+    if nrep is not None:
+        for fit in (full, restricted):
+            fit.problem.data.refuse_survey("nrep", "Leave it out, for the scaled test.")
+        if scaled:
+            raise ValueError("nrep simulates a correct model, so give it or scaled=True, not both.")
     statistic, df = (
         2 * (full.llf - restricted.llf),
         full.problem.shape.n_free - restricted.problem.shape.n_free,
     )
     if full.problem.structure.penalised or restricted.problem.structure.penalised:
         if nrep is None:
+            remedy = "Pass nrep=199 or more for a parametric-bootstrap p-value, or compare"
             raise ValueError(
-                "A pooled fit is penalised, so the likelihood ratio is not chi-square. Pass "
-                "nrep=199 or more for a parametric-bootstrap p-value, or compare free fits."
+                "A pooled fit is penalised, so the likelihood ratio is not chi-square. "
+                f"{'Compare' if scaled or full.problem.data.survey else remedy} free fits."
             )
         return statistic, _bootstrap_p(full, restricted, nrep, seed, runtime), df
     if statistic < -0.01 - _slack(full, restricted):
@@ -178,13 +188,18 @@ def compare(
     statistic = max(statistic, 0.0)
     if nrep is not None:
         return statistic, _bootstrap_p(full, restricted, nrep, seed, runtime), df
-    for doubt in doubts(full, restricted):
+    scaling = difference_scaling(full, restricted) if scaled else None
+    for doubt in doubts(full, restricted, scaling):
         warn(doubt, HypothesisTestWarning)
+    statistic /= scaling or 1
     return statistic, float(stats.chi2.sf(statistic, df)), df
 
 
-def with_other_communalities(fit: Fit, settings: Settings) -> tuple[Fit, Fit]:
-    """Return the fits with equal and with free communalities, of which ``fit`` may be one."""
+def with_other_communalities(
+    fit: Fit, settings: Settings, scaled: Any = None
+) -> tuple[Fit, Fit, float | None]:
+    """Return the equal and the free fit, of which ``fit`` may be one, and the test's scaling."""
+    scaled = wants_scaling(scaled, fit)
     problems = [fit.problem.variant(communalities=s.name, pooling_sd=None) for s in (Equal, Free)]
     known = {fit.problem.communalities: fit}
     equal = known.get(Equal.name) or fit_problem(problems[0], settings, fit.covariance)
@@ -192,7 +207,8 @@ def with_other_communalities(fit: Fit, settings: Settings) -> tuple[Fit, Fit]:
     for new in (equal, free):
         for alert in () if new is fit else new.doubts:
             alert.warn(f"With {new.problem.communalities} communalities: ")
-    for doubt in doubts(free, equal):
+    scaling = difference_scaling(free, equal) if scaled else None
+    for doubt in doubts(free, equal, scaling):
         if "boundary" not in doubt:  # the fit's own alert has said so
             warn(doubt, HypothesisTestWarning)
-    return equal, free
+    return equal, free, scaling

@@ -96,6 +96,14 @@ class Problem(OnlyFields):
         return sample.as_gaussian(self.data.design.kinds) if self.quantified else sample
 
     @cached_property
+    def unweighted(self) -> Sample:
+        """`sample` without any sampling weights, for counting rows."""
+        if self.data.survey is None:
+            return self.sample
+        sample = self.data.unweighted()
+        return sample.as_gaussian(self.data.design.kinds) if self.quantified else sample
+
+    @cached_property
     def likelihood(self) -> Likelihood:
         return Likelihood(self.sample, self.kinds, self.n_factors)
 
@@ -124,7 +132,7 @@ class Problem(OnlyFields):
     @cached_property
     def coincidences(self) -> list[str]:
         """A note on any columns that agree by chance."""
-        return check_dependence(self.data.need_sample(), self.data.design)
+        return check_dependence(self.data.unweighted(), self.data.design)
 
     def sign_keys(self) -> Array:
         """Return `keys_from` the sample."""

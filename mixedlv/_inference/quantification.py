@@ -37,10 +37,9 @@ def _vuong(mixed: Fit, gaussian: Fit) -> tuple[float, float, float]:
     ):
         terms[part] -= scores[:, 0]
     terms -= np.average(terms, weights=rows.weights)
-    variance = rows.weights @ terms**2
-    if mixed.covariance.groups is not None:
-        totals = np.bincount(mixed.covariance.groups[used], terms[kinds] * given.weights[used])
-        variance = mixed.covariance.factor * totals @ totals
+    by_row = np.zeros((len(given), 1))
+    by_row[used, 0] = terms[kinds]
+    (variance,) = mixed.covariance.variances_of(mixed.problem.data, [(slice(None), by_row)], 1)
     return float(rows.weights @ fair.loglikes), fair.error, float(np.sqrt(variance))
 
 

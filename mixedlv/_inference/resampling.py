@@ -18,6 +18,7 @@ from .._data.design import Design
 from .fit import Fit
 from .problem import Problem
 from .runtime import Runtime, blas_threads
+from .survey import resampled
 
 Drawer = Callable[[np.random.Generator], Rows]
 _MAX_CELLS = 10**8
@@ -33,9 +34,12 @@ def _by_cases(rows: Rows, groups: Array | None, rng: np.random.Generator) -> Row
 
 
 def case_drawer(fit: Fit) -> Drawer:
-    """Draw rows with replacement; whole clusters, if the fit has them."""
+    """Draw rows with replacement; whole clusters, if the fit has them, within any strata."""
     rows, groups = fit.problem.data.need_rows("A bootstrap by cases"), fit.covariance.groups
     used = rows.counted()
+    if survey := fit.problem.data.survey:
+        units, strata, _ = survey.layout()
+        return partial(resampled, rows.take(used), units[used], strata)
     return partial(_by_cases, rows.take(used), None if groups is None else groups[used])
 
 
@@ -48,6 +52,7 @@ def _from_model(
 def model_drawer(fit: Fit) -> Drawer:
     """Draw rows from the fitted model, with the covariates and the gaps of the data."""
     data, shape = fit.problem.data, fit.problem.shape
+    data.refuse_survey("A parametric bootstrap", 'Use method="cases", which follows it.')
     if data.nobs * len(shape.kinds) > _MAX_CELLS:
         raise ValueError(
             f"A parametric bootstrap would simulate {data.nobs:,} rows for every draw, which is "

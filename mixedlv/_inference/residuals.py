@@ -1,12 +1,15 @@
 """The score test of a fit against all pairwise associations, which needs no saturated fit."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
 from .._core.arrays import Array
+from .._core.distribution import in_blocks
 from .._core.pairs import Pairs
+from .._core.sample import Sample
 from .fit import Fit
 
 MAX_STATISTICS = 6000  # the information then takes 300 MB
@@ -48,6 +51,28 @@ class Residuals:
         tangents /= np.linalg.norm(tangents, axis=1, keepdims=True) + 1e-300
         axes = linalg.svd(tangents, full_matrices=False)[2][: shape.n_free]
         return linalg.solve_triangular(root, score, lower=True), axes, root
+
+    @property
+    def directions(self) -> Array:
+        """An orthonormal basis (parameters, size) of the model's directions."""
+        return self._whitened[1]
+
+    @property
+    def null_directions(self) -> Array:
+        """The same for independent variables: every statistic but the products of two scores."""
+        n = self.fit.problem.kinds.n_scores
+        others = np.setdiff1d(np.arange(self.pairs.size), self.pairs.index[:n, :n])
+        return linalg.qr(self._whitened[2][others].T, mode="economic")[0].T
+
+    def row_scores(self) -> Iterator[tuple[slice, Array]]:
+        """Yield the data's rows' scores less their mean, where the information is I."""
+        (score, _, root), problem = self._whitened, self.fit.problem
+        rows = problem.data.need_rows("A scaled chi-square")
+        for part, block in in_blocks(rows, self.pairs.size):
+            own = Sample(block.by_column(problem.kinds), block.exog, block.weights)
+            scores = self.pairs.row_scores(self._units.standardise(own).rows, {})
+            whitened = linalg.solve_triangular(root, scores.T, lower=True).T
+            yield part, whitened - score / problem.data.nobs
 
     @property
     def statistic(self) -> float:

@@ -92,9 +92,10 @@ def empty_cells(problem: Problem, params: Parameters) -> list[str]:
 
 def rare_levels(problem: Problem, variables: Array) -> list[str]:
     """Name the levels of the flagged variables that have loadings of their own, but few rows."""
-    kinds, rows = problem.kinds, problem.sample.rows
+    kinds = problem.kinds
     if kinds.one_score_each:
         return []
+    rows = problem.unweighted.rows
     totals = column_moments(rows)[0] @ kinds.correlates[0] + kinds.correlates[1]
     seen = (rows.weights @ ~np.isnan(rows.values))[
         np.searchsorted(kinds.column_owner, kinds.row_owner)

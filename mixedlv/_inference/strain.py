@@ -44,7 +44,7 @@ def score_test(problem: Problem, estimate: Estimate, covariance: Covariance) -> 
     """Return the test, or None if the constraint restricts nothing or cannot be tested."""
     kinds, split, data = problem.kinds, problem.shape.split, problem.data
     df = min(len(kinds) - 1, kinds.n_pairs - problem.structure.n_free)
-    if df < 1 or 0 < covariance.n_groups <= 2 * df:
+    if df < 1 or covariance.df < 2 * df:
         return None
     # In standardised units, where differences of the gradient are accurate.
     units, likelihood = problem.objective.units, problem.objective.likelihood

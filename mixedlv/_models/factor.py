@@ -8,6 +8,7 @@ from patsy import EvalEnvironment
 from .._common.messages import one_of, whole_number
 from .._data import distributed, moments, training
 from .._data.dataset import Dataset
+from .._data.survey import Sampling
 from .._data.table import is_dask
 from .._data.training import Options
 from .._inference.covariance import Covariance
@@ -52,10 +53,15 @@ class FactorModel(LikelihoodModel):
         pooling_sd: float | None = None,
         missing: str = "fiml",
         freq_weights: Any = None,
+        sampling_weights: Any = None,
+        strata: Any = None,
+        clusters: Any = None,
+        single_cluster: str = "raise",
     ) -> None:
         # The base constructor assumes one response and would copy the data, so it is not called.
         choices = _checked(n_factors, communalities, missing, pooling_sd)
-        options = Options(binary, missing, freq_weights, ordinal, nominal)
+        sampling = Sampling(sampling_weights, strata, clusters, single_cluster)
+        options = Options(binary, missing, freq_weights, ordinal, nominal, sampling)
         with blas_threads():
             data = training.from_tables(endog, exog, options)
             self._problem = Problem(data, quantified=self._quantified, **choices).check()
@@ -86,6 +92,10 @@ class FactorModel(LikelihoodModel):
         pooling_sd: float | None = None,
         missing: str = "fiml",
         freq_weights: Any = None,
+        sampling_weights: Any = None,
+        strata: Any = None,
+        clusters: Any = None,
+        single_cluster: str = "raise",
     ) -> Model:
         """Build a model from a formula.
 
@@ -99,16 +109,20 @@ class FactorModel(LikelihoodModel):
         data : DataFrame
             A pandas DataFrame, or a Dask one, which is reduced to moments on its workers.
         subset : array_like, optional
-            The rows to use: a flag for each, or labels from the index.
+            The rows to use: a flag for each, or labels from the index. The others stay in a
+            survey's design.
         eval_env : int or patsy.EvalEnvironment
             Where the formula's functions are found: 0 is the caller, 1 the caller's caller, and
             -1 nowhere but NumPy (as ``np``) and patsy.
         n_factors, binary, ordinal, nominal, communalities, pooling_sd, missing, freq_weights
             As in `MixedFactor`.
+        sampling_weights, strata, clusters, single_cluster
+            Likewise.
         """
         choices = _checked(n_factors, communalities, missing, pooling_sd)
         scope = EvalEnvironment([]) if eval_env == -1 else EvalEnvironment.capture(eval_env, 1)
-        options = Options(binary, missing, freq_weights, ordinal, nominal)
+        sampling = Sampling(sampling_weights, strata, clusters, single_cluster)
+        options = Options(binary, missing, freq_weights, ordinal, nominal, sampling)
         with blas_threads():
             if is_dask(data):
                 dataset = distributed.from_dask(formula, data, subset, scope.namespace, options)
@@ -168,7 +182,7 @@ class FactorModel(LikelihoodModel):
         n_starts: int | None = None,
         seed: Any = 0,
         maxiter: int = 1000,
-        cov_type: str = "nonrobust",
+        cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
         n_jobs: int | None = 1,
         progress: bool | None = None,
@@ -189,7 +203,8 @@ class FactorModel(LikelihoodModel):
             Seeds the random starts.
         maxiter : int
             The most steps in one climb.
-        cov_type : {"nonrobust", "HC0", "cluster"}
+        cov_type : {"nonrobust", "HC0", "cluster", "survey"}, optional
+            The default is "nonrobust". A model with a survey design has "survey", and no other.
         cov_kwds : dict, optional
             For clusters, ``{"groups": ...}`` with a column's name, a Series or an array. The
             covariance of G clusters is scaled by G / (G - 1) unless ``"use_correction"`` is False.
@@ -244,7 +259,7 @@ class FactorModel(LikelihoodModel):
         *,
         patience: int | None = None,
         seed: Any = 0,
-        cov_type: str = "nonrobust",
+        cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
         n_jobs: int | None = 1,
         progress: bool | None = None,
@@ -325,6 +340,12 @@ class MixedFactor(FactorModel):
         Use every observed cell, use the complete rows, or refuse gaps.
     freq_weights : str or array_like, optional
         How many times each row occurs; with a formula, it may be the name of a column.
+    sampling_weights, strata, clusters : str or array_like, optional
+        A survey's design, which errors, tests and the bootstrap then follow. A column of ``endog``
+        that is named here is no indicator. The weights' scale does not matter, and clusters' labels
+        count within their stratum.
+    single_cluster : {"raise", "center"}
+        Refuse a stratum with one cluster, or measure that cluster from the mean of all.
 
     References
     ----------
@@ -353,7 +374,7 @@ class QuantifiedFactor(FactorModel):
     Parameters
     ----------
     endog, exog, n_factors, binary, ordinal, nominal, communalities, pooling_sd
-        As in `MixedFactor`, like ``missing`` and ``freq_weights``.
+        As in `MixedFactor`, like ``missing``, ``freq_weights`` and the survey design.
     """
 
     _quantified = True

@@ -29,7 +29,7 @@ class LikelihoodModel(GenericLikelihoodModel):
         return -self.loglike(params)
 
     def loglikeobs(self, params: Any) -> Array:
-        """Return each row's term of `loglike`, with its frequency weight applied."""
+        """Return each row's term of `loglike`, with its weight applied."""
         rows = self._problem.data.need_rows("loglikeobs")
         return (
             map_rows(row_loglikes, self._problem.kinds, self._problem.read_params(params), rows)
@@ -41,7 +41,7 @@ class LikelihoodModel(GenericLikelihoodModel):
         return self._problem.score(self._problem.vector.read(params))
 
     def score_obs(self, params: Any) -> Array:
-        """Return each row's term of `score`, with its frequency weight applied."""
+        """Return each row's term of `score`, with its weight applied."""
         problem = self._problem
         scores = map_rows(
             lambda kinds, at, block: problem.vector.gradient(at, row_scores(kinds, at, block)),

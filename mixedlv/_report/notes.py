@@ -12,6 +12,7 @@ from .._data.axes import label
 from .._data.coding import Variable
 from .._inference.fit import Fit, pair_listing
 from .summary import p_phrase
+from .survey import design_notes
 
 
 def model_title(fit: Fit) -> str:
@@ -80,6 +81,8 @@ def data_notes(fit: Fit) -> Iterator[str]:
         yield f"Dropped for lack of a covariate: {counted(counts.dropped_for_covariates, 'row')}."
     if data.source == "moments":
         yield "Fitted to means and covariances."
+    if data.survey:
+        yield from design_notes(data.survey, data.nobs)
     yield from data.notes
 
 
@@ -118,8 +121,8 @@ def cautions(fit: Fit, axes: bool = True) -> Iterator[str]:
         gaps = -np.diff(quantities.contribution_ratios(fit.params))
         errors = fit.errors(lambda params: np.diff(quantities.contribution_ratios(params)))
         yield from tied_axes(gaps, errors, "contribution ratios")
-    if 0 < fit.covariance.n_groups < 30:
-        yield f"With only {fit.covariance.n_groups} clusters, standard errors tend to be too small."
+    if fit.covariance.is_thin:
+        yield f"With only {fit.covariance.support}, standard errors tend to be too small."
 
 
 def method_notes(fit: Fit) -> Iterator[str]:
@@ -128,6 +131,10 @@ def method_notes(fit: Fit) -> Iterator[str]:
         "nonrobust": f"Standard errors come from the {observed} information.",
         "HC0": "Standard errors are robust to misspecification (HC0 sandwich).",
         "cluster": f"Standard errors are cluster-robust ({fit.covariance.n_groups:,} clusters).",
+        "survey": (
+            "Standard errors are design-based. The penalties of AIC and BIC count tr(H^-1 B) "
+            "parameters: the free ones times the scaling factor."
+        ),
     }[fit.covariance.kind]
     if fit.problem.structure.penalised:
         yield (

@@ -134,8 +134,9 @@ class BootstrapResults(Outcome):
         """
         fit = self._fit
         clusters = self.method == "cases" and fit.covariance.n_groups
+        method = "clusters" if clusters else self.method
         facts = [
-            ("Method", "clusters" if clusters else self.method),
+            ("Method", "survey design" if fit.problem.data.survey else method),
             ("Draws", whole(self.nrep)),
             ("No. observations", whole(fit.problem.data.nobs)),
             ("Failed draws", whole(self.n_failed)),
@@ -153,8 +154,10 @@ class BootstrapResults(Outcome):
         notes = [
             "Percentile intervals. Each draw's factors are matched to the fit's in sign and order."
         ]
-        if 0 < clusters < 30:
-            notes.append(f"With only {clusters} clusters, these intervals tend to be too short.")
+        if self.method == "cases" and fit.covariance.is_thin:
+            notes.append(
+                f"With only {fit.covariance.support}, these intervals tend to be too short."
+            )
         return Summary(
             self._title, blocks, notes + ([self._failure_note()] if self.n_failed else [])
         )

@@ -1,6 +1,7 @@
 """The outcome of testing equal communalities against free ones."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from scipy import stats
 
@@ -31,13 +32,22 @@ class EqualCommunalitiesTest(Outcome):
     df: int
     equal: FitResults
     free: FitResults
+    _scaling: float | None = None
 
-    def __init__(self, results: FitResults, settings: Settings) -> None:
-        fits = with_other_communalities(results._fit, settings)
+    def __init__(self, results: FitResults, settings: Settings, scaled: Any = None) -> None:
+        *fits, scaling = with_other_communalities(results._fit, settings, scaled)
         equal, free = (results if fit is results._fit else results._wrap(fit) for fit in fits)
         statistic, df = max(2 * (free.llf - equal.llf), 0.0), free.df_model - equal.df_model
+        statistic /= scaling or 1
         pvalue = float(stats.chi2.sf(statistic, df))
-        self.__dict__.update(statistic=statistic, pvalue=pvalue, df=df, equal=equal, free=free)
+        self.__dict__.update(
+            statistic=statistic, pvalue=pvalue, df=df, equal=equal, free=free, _scaling=scaling
+        )
+
+    @property
+    def scaling_factor(self) -> float:
+        """What the likelihood ratio was divided by; 1 if the test is not scaled."""
+        return self._scaling or 1.0
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.statistic, self.pvalue, self.df))
@@ -46,10 +56,12 @@ class EqualCommunalitiesTest(Outcome):
         """Return both fits' figures, the test, and what it means."""
         facts = [
             ("Null hypothesis", "equal communalities"),
-            ("Chi-square", fixed(self.statistic, 2)),
+            ("Scaled chi-square" if self._scaling else "Chi-square", fixed(self.statistic, 2)),
             ("Degrees of freedom", whole(self.df)),
             ("P-value", p_value(self.pvalue)),
         ]
+        if self._scaling:
+            facts.append(("Scaling factor", fixed(self._scaling)))
         fits = {"equal": self.equal, "free": self.free}
         rows = [
             [name, fixed(r.llf, 2), whole(r.df_model), fixed(r.bic, 2)]
@@ -60,7 +72,7 @@ class EqualCommunalitiesTest(Outcome):
         verdict = "rejected" if self.pvalue < 0.05 else "not rejected"
         notes = [f"Equal communalities are {verdict} at the 5% level ({p_phrase(self.pvalue)})."]
         notes += [f"With {name} ones: {a.text}" for name, r in fits.items() for a in r._fit.alerts]
-        notes += doubts(self.free._fit, self.equal._fit)
+        notes += doubts(self.free._fit, self.equal._fit, self._scaling)
         return Summary(
             "Test of Equal Communalities", [Block("", (), facts), Block("", header, rows)], notes
         )

@@ -74,7 +74,12 @@ class FactorResults(FitResults):
         return QuantificationComparison(self, alpha, Settings(runtime=Runtime(n_jobs, progress)))
 
     def fit_indices(
-        self, alpha: float = 0.1, *, method: str = "auto", progress: bool | None = None
+        self,
+        alpha: float = 0.1,
+        *,
+        method: str = "auto",
+        scaled: bool | None = None,
+        progress: bool | None = None,
     ) -> pd.Series:
         """Measure the fit against the saturated model, which has every pairwise association.
 
@@ -85,6 +90,9 @@ class FactorResults(FitResults):
         method : {"auto", "lr", "score"}
             The likelihood ratio against the saturated fit, or the score test, which needs no such
             fit. By default the first if it is within reach. ``attrs["method"]`` says which it was.
+        scaled : bool, optional
+            Correct the indices for the design, or for what a robust ``cov_type`` allows for. By
+            default only those of surveys are.
         progress : bool, optional
             As in `MixedFactor.fit`.
 
@@ -94,14 +102,16 @@ class FactorResults(FitResults):
             The ``chi2`` with its ``df`` and ``pvalue``; ``rmsea``,
             ``rmsea_lower`` and ``rmsea_upper``; ``cfi``, ``tli`` and ``srmr``; and ``null_chi2``
             and ``null_df`` for independent variables. What cannot be had is NaN, with the reason
-            in a warning and in ``attrs["notes"]``.
+            in a warning and in ``attrs["notes"]``. Scaled indices are followed by
+            ``chi2_unscaled``, ``scaling_factor`` and ``null_scaling_factor``.
         """
-        return indices.fit_indices(self._fit, alpha, method, Runtime(progress=progress))
+        return indices.fit_indices(self._fit, alpha, method, Runtime(progress=progress), scaled)
 
     def compare_lr_test(
         self,
         restricted: FitResults,
         *,
+        scaled: bool | None = None,
         nrep: int | None = None,
         seed: Any = 0,
         n_jobs: int | None = 1,
@@ -112,6 +122,9 @@ class FactorResults(FitResults):
         Parameters
         ----------
         restricted : MixedFactorResults
+        scaled : bool, optional
+            Correct the statistics for the design, or for what a robust ``cov_type`` allows for. By
+            default only those of surveys are.
         nrep : int, optional
             Take the p-value from this many parametric-bootstrap draws. Do so when the numbers of
             factors differ: that test is not regular, and without ``nrep`` it warns. A pooled fit
@@ -128,19 +141,21 @@ class FactorResults(FitResults):
             raise ValueError(
                 f"restricted must be the results of fit(), not {type(restricted).__name__}."
             )
-        return compare(self._fit, restricted._fit, nrep, seed, Runtime(n_jobs, progress))
+        return compare(self._fit, restricted._fit, nrep, seed, Runtime(n_jobs, progress), scaled)
 
     def test_equal_communalities(
-        self, *, n_jobs: int | None = 1, progress: bool | None = None
+        self, *, scaled: bool | None = None, n_jobs: int | None = 1, progress: bool | None = None
     ) -> EqualCommunalitiesTest:
         """Test equal communalities against free ones, fitting whichever this is not.
 
         Parameters
         ----------
+        scaled : bool, optional
+            As in `compare_lr_test`.
         n_jobs, progress
             As in `MixedFactor.fit`.
         """
-        return EqualCommunalitiesTest(self, Settings(runtime=Runtime(n_jobs, progress)))
+        return EqualCommunalitiesTest(self, Settings(runtime=Runtime(n_jobs, progress)), scaled)
 
     def score_test_communalities(self) -> CommunalitiesScoreTest:
         """Test equal communalities from this fit alone, as its summary does.
@@ -167,7 +182,8 @@ class FactorResults(FitResults):
             The number of draws. Percentile intervals want 1,000 or more.
         method : {"cases", "parametric"}
             Resample the rows (whole clusters, with ``cov_type="cluster"``), or simulate them from
-            the fit with the data's covariates and gaps.
+            the fit with the data's covariates and gaps. A survey has only the first, which draws
+            clusters within strata.
         seed : int
         search : {"local", "global"}
             Climb from the estimate and try reflecting each row, or run the whole default search.

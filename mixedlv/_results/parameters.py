@@ -99,13 +99,21 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, ``-2 llf + 2 df_model``."""
+        """Akaike's criterion, ``-2 llf + 2 df_model``. A survey's penalty is scaled."""
         return self._fit.aic
 
     @property
     def bic(self) -> float:
-        """The Bayesian criterion, ``-2 llf + log(nobs) df_model``."""
+        """The Bayesian criterion, ``-2 llf + log(nobs) df_model``. A survey's penalty is scaled."""
         return self._fit.bic
+
+    @property
+    def scaling_factor(self) -> float:
+        """The mean ratio of robust or design-based variances to plain ones, tr(H^-1 B) / df_model.
+
+        It is 1 for ``cov_type="nonrobust"``.
+        """
+        return self._fit.scaling
 
     @property
     def converged(self) -> bool:
@@ -126,7 +134,7 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
 
     @property
     def cov_type(self) -> str:
-        """The kind of standard errors: "nonrobust", "HC0" or "cluster"."""
+        """The kind of standard errors: "nonrobust", "HC0", "cluster" or "survey"."""
         return self._fit.covariance.kind
 
     def _covariance(self, root: Array) -> pd.DataFrame:
@@ -242,15 +250,19 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
         """The standard errors from ``covjac``."""
         return self._errors_from(outer_product_root(self._fit.estimate, self._fit.problem))
 
+    def _hc0_root(self) -> Array:
+        self._fit.problem.data.refuse_survey("The HC0 sandwich", "Use cov_params() or bse.")
+        return Covariance("HC0").root(self._fit.estimate, self._fit.problem)
+
     @property
     def covjhj(self) -> pd.DataFrame:
         """The sandwich covariance of ``params``, as with ``cov_type="HC0"``."""
-        return self._covariance(Covariance("HC0").root(self._fit.estimate, self._fit.problem))
+        return self._covariance(self._hc0_root())
 
     @property
     def bsejhj(self) -> pd.Series:
         """The standard errors from ``covjhj``."""
-        return self._errors_from(Covariance("HC0").root(self._fit.estimate, self._fit.problem))
+        return self._errors_from(self._hc0_root())
 
     @property
     def _results(self) -> SandwichParts:

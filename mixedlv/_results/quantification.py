@@ -144,7 +144,9 @@ class QuantificationComparison(Outcome):
             notes.append(
                 f"Numerical integration is accurate to about {self.integration_error:.1f}."
             )
-        if self._mixed.covariance.n_groups:
+        if self._mixed.covariance.kind == "survey":
+            notes.append("The standard error allows for the survey design.")
+        elif self._mixed.covariance.n_groups:
             notes.append("The standard error allows for the clusters.")
         blocks = [Block("", (), facts), Block("", ["", "mixed", "quantified"], table)]
         return Summary("Mixed Model against Quantification", blocks, notes)

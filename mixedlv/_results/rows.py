@@ -160,7 +160,7 @@ class RowOutput:
     def loglikeobs(self, data: Any = None, exog: Any = None) -> pd.Series:
         """Return the log-likelihood of each row's observed cells; 0 if there are none.
 
-        Frequency weights are not applied: ``llf`` is the weighted sum.
+        Weights are not applied: ``llf`` is the weighted sum.
 
         Parameters
         ----------
@@ -220,7 +220,8 @@ class RowOutput:
         seed : int or numpy.random.Generator, optional
         data : DataFrame, optional
             The covariates to draw at. By default they are the training rows' own: in order if
-            ``nobs`` is their number, and otherwise drawn from them with replacement.
+            ``nobs`` is their number, and otherwise drawn from them with replacement. With
+            sampling weights they are always drawn, in proportion to those.
 
         Returns
         -------
@@ -261,7 +262,7 @@ def _covariate_rows(
     if problem.shape.r == 1:
         return np.ones((nobs, 1)), None
     rows = problem.data.need_rows("Simulating with covariates", True)
-    if nobs == problem.data.nobs:
+    if nobs == problem.data.nobs and (rows.weights % 1 == 0).all():
         return rows.expanded().exog, None
     weights = rows.weights * rows.counted()
     return rows.exog[rng.choice(len(rows), nobs, p=weights / weights.sum())], None

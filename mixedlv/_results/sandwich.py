@@ -23,7 +23,9 @@ class SandwichParts:
 
     @property
     def wexog(self) -> Array:
-        rows = self._source._fit.problem.data.need_rows("A sandwich covariance")
+        data = self._source._fit.problem.data
+        data.refuse_survey("statsmodels' sandwich functions", "Use cov_params() or bse.")
+        rows = data.need_rows("A sandwich covariance")
         if (rows.weights != 1).any():
             raise ValueError(
                 "statsmodels' sandwich functions count rows and would ignore the weights. Use "

@@ -167,6 +167,11 @@ def _methods(found: Screen, data: Dataset) -> Iterator[str]:
             f"Bartlett's test takes {counted(found.nobs, 'row')}, the harmonic mean of the pairs' "
             f"{counts}."
         )
+    if data.survey and data.survey.sources.keys() & {"strata", "clusters"}:
+        yield (
+            "Strata and clusters play no part here. Clusters make chance correlations larger, so "
+            "the threshold and Bartlett's p-value may be too low."
+        )
     if found.permuted:
         yield f"Chance is measured by {DRAWS} shuffles of each variable's observed values."
     else:

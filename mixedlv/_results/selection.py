@@ -106,6 +106,8 @@ class FactorSelection(Outcome):
         ]
         header = ["Factors", "log-lik.", "parameters", "AIC", "BIC", "corr. R2", "converged"]
         notes = [f"{self.criterion.upper()} is lowest with {counted(self.n_factors, 'factor')}."]
+        if self.best.cov_type == "survey":
+            notes.append("The penalties count tr(H^-1 B) parameters, for the survey design.")
         if self.best._fit.problem.structure.is_saturated and self.n_factors > 1:
             notes.append(
                 "That is the saturated model, which simplifies nothing. The variables' "

@@ -11,6 +11,7 @@ from .._report.formats import Block, Figure
 from .._report.loadings import arrange, loading_blocks
 from .._report.notes import model_title, notes
 from .._report.summary import Summary, estimates_block, fixed, whole
+from .._report.survey import design_facts
 from .base import FitResults
 
 
@@ -34,6 +35,7 @@ def facts(results: FitResults) -> Block:
         ("AIC", fixed(results.aic)),
         ("BIC", fixed(results.bic)),
         ("Correlation R-squared", fixed(results.corr_r2)),
+        *design_facts(fit),
     ]
     if fit.integration_error:
         rows.append(("Error in log-likelihood", Figure(f"{fit.integration_error:.2g}")))

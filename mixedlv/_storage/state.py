@@ -20,6 +20,7 @@ from .._data.covariates import Covariates
 from .._data.dataset import Counts, Dataset
 from .._data.design import Design
 from .._data.labels import Labels
+from .._data.survey import Survey
 from .._data.terms import Term, Unavailable
 from .._inference.covariance import Covariance
 from .._inference.diagnostics import Alert
@@ -50,10 +51,13 @@ _FIELDS: dict[type, str] = {
     Rows: "values exog weights",
     Sample: "strata strata_weights",
     Dataset: "source index kept notes",
+    Survey: (
+        "sources n_rows n_units n_strata n_single df lightest heaviest effective_rows units strata"
+    ),
     Problem: "n_factors communalities missing quantified pooling_sd",
     Parameters: "coefficients log_unique loadings",
     Estimate: "root flat converged gradient",
-    Covariance: "kind groups n_groups correction",
+    Covariance: "kind groups n_groups correction design_df",
     Alert: "kind text",
     Strain: "statistic df z",
     Descriptives: "implied_mean implied_cov observed_spread observed_corr exog_mean shared",
@@ -141,7 +145,9 @@ def _save_problem(problem: Problem) -> State | None:
         covariates=_save(
             design.covariates, factors=list(map(_save_term, design.covariates.factors))
         ),
-        data=_save(data, counts=_save(data.counts), rows=_save(data.rows)),
+        data=_save(
+            data, counts=_save(data.counts), rows=_save(data.rows), survey=_save(data.survey)
+        ),
         sample=data.sample and _save(data.sample, rows=_save(data.sample.rows)),
     )
 
@@ -161,6 +167,7 @@ def _load_problem(state: State, namespace: Mapping[str, Any]) -> Problem:
         design=design,
         counts=_load(Counts, data["counts"]),
         rows=_load(Rows, data["rows"]),
+        survey=_load(Survey, data.get("survey")),
         sample=sample and _load(Sample, sample, rows=_load(Rows, sample["rows"])),
     )
     return _load(Problem, state, data=dataset)
