@@ -25,6 +25,7 @@ from .._data.checks import check_cost, check_pattern, check_shape
 from .._data.dataset import Dataset
 from .._data.dependence import check_dependence
 from .._data.pattern import Pattern
+from .runtime import blas_threads
 from .vector import PatternVector, Vector
 
 STRUCTURES = {structure.name: structure for structure in (Equal, Free, Pooled)}
@@ -101,6 +102,14 @@ class Problem(OnlyFields):
         return sample.as_gaussian(self.data.design.kinds) if self.quantified else sample
 
     @cached_property
+    def unweighted(self) -> Sample:
+        """`sample` without any sampling weights, for counting rows."""
+        if self.data.survey is None:
+            return self.sample
+        sample = self.data.unweighted()
+        return sample.as_gaussian(self.data.design.kinds) if self.quantified else sample
+
+    @cached_property
     def likelihood(self) -> Likelihood:
         return Likelihood(self.sample, self.kinds, self.n_factors)
 
@@ -121,6 +130,10 @@ class Problem(OnlyFields):
                 f"Quantification treats a variable's score as Gaussian, but {listing(nominal)} is "
                 "nominal and has no score. Declare it ordinal, or leave it out."
             )
+        with blas_threads():
+            return self._checked()
+
+    def _checked(self) -> "Problem":
         check_pattern(self.structure, self.factors)
         check_shape(self.shape, self.data.nobs)
         check_cost(self.likelihood, self.shape)
@@ -130,7 +143,7 @@ class Problem(OnlyFields):
     @cached_property
     def coincidences(self) -> list[str]:
         """A note on any columns that agree by chance."""
-        return check_dependence(self.data.need_sample(), self.data.design)
+        return check_dependence(self.data.unweighted(), self.data.design)
 
     def sign_keys(self) -> Array:
         """Return `keys_from` the sample."""

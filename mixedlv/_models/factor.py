@@ -5,9 +5,10 @@ from typing import Any, ClassVar, TypeVar
 
 from patsy import EvalEnvironment
 
-from .._common.messages import listing, one_of, suggestion, whole_number
+from .._common.messages import listing, one_of, whole_number
 from .._data import distributed, moments, training
 from .._data.dataset import Dataset
+from .._data.survey import Sampling
 from .._data.table import is_dask
 from .._data.training import Options
 from .._inference.covariance import Covariance
@@ -36,26 +37,39 @@ def checked_options(
     }
 
 
-def _options(given: dict[str, Any]) -> Options:
-    if unknown := sorted(set(given) - set(Options._fields)):
-        raise TypeError(
-            f"There is no option {listing(unknown)}. {suggestion(unknown[0], Options._fields)}"
-        )
-    return Options(None, "fiml", None)._replace(**given)
+def _options(
+    binary: Any = None,
+    ordinal: Any = None,
+    nominal: Any = None,
+    missing: str = "fiml",
+    freq_weights: Any = None,
+    sampling_weights: Any = None,
+    strata: Any = None,
+    clusters: Any = None,
+    single_cluster: str = "raise",
+    **unknown: Any,
+) -> Options:
+    if unknown:
+        raise TypeError(f"There is no option {listing(unknown)}. See help(MixedFactor).")
+    sampling = Sampling(sampling_weights, strata, clusters, single_cluster)
+    return Options(binary, missing, freq_weights, ordinal, nominal, sampling)
 
 
-def read_tables(endog: Any, exog: Any, **options: Any) -> Dataset:
+def read_tables(endog: Any, exog: Any, *options: Any, **named: Any) -> Dataset:
     with blas_threads():
-        return training.from_tables(endog, exog, _options(options))
+        return training.from_tables(endog, exog, _options(*options, **named))
 
 
 def read_formula(
-    formula: str, data: Any, subset: Any, scope: EvalEnvironment, **options: Any
+    formula: str, data: Any, subset: Any, scope: EvalEnvironment, *options: Any, **named: Any
 ) -> Dataset:
+    arguments = formula, data, subset, scope.namespace, _options(*options, **named)
     with blas_threads():
-        if is_dask(data):
-            return distributed.from_dask(formula, data, subset, scope.namespace, _options(options))
-        return training.from_formula(formula, data, subset, scope.namespace, _options(options))
+        return (
+            distributed.from_dask(*arguments)
+            if is_dask(data)
+            else training.from_formula(*arguments)
+        )
 
 
 class FactorModel(LikelihoodModel):
@@ -76,13 +90,16 @@ class FactorModel(LikelihoodModel):
         pooling_sd: float | None = None,
         missing: str = "fiml",
         freq_weights: Any = None,
+        sampling_weights: Any = None,
+        strata: Any = None,
+        clusters: Any = None,
+        single_cluster: str = "raise",
     ) -> None:
         # The base constructor assumes one response and would copy the data, so it is not called.
         choices = checked_options(n_factors, communalities, missing, pooling_sd)
-        options = Options(binary, missing, freq_weights, ordinal, nominal)
-        with blas_threads():
-            data = training.from_tables(endog, exog, options)
-            self._problem = Problem(data, quantified=self._quantified, **choices).check()
+        design = sampling_weights, strata, clusters, single_cluster
+        data = read_tables(endog, exog, binary, ordinal, nominal, missing, freq_weights, *design)
+        self._problem = Problem(data, quantified=self._quantified, **choices).check()
 
     @staticmethod
     def _results_class() -> type[FactorResults]:
@@ -114,6 +131,10 @@ class FactorModel(LikelihoodModel):
         pooling_sd: float | None = None,
         missing: str = "fiml",
         freq_weights: Any = None,
+        sampling_weights: Any = None,
+        strata: Any = None,
+        clusters: Any = None,
+        single_cluster: str = "raise",
     ) -> Model:
         """Build a model from a formula.
 
@@ -127,22 +148,21 @@ class FactorModel(LikelihoodModel):
         data : DataFrame
             A pandas DataFrame, or a Dask one, which is reduced to moments on its workers.
         subset : array_like, optional
-            The rows to use: a flag for each, or labels from the index.
+            The rows to use: a flag for each, or labels from the index. The others stay in a
+            survey's design.
         eval_env : int or patsy.EvalEnvironment
             Where the formula's functions are found: 0 is the caller, 1 the caller's caller, and
             -1 nowhere but NumPy (as ``np``) and patsy.
         n_factors, binary, ordinal, nominal, communalities, pooling_sd, missing, freq_weights
             As in `MixedFactor`.
+        sampling_weights, strata, clusters, single_cluster
+            Likewise.
         """
         choices = checked_options(n_factors, communalities, missing, pooling_sd)
         scope = EvalEnvironment([]) if eval_env == -1 else EvalEnvironment.capture(eval_env, 1)
-        options = Options(binary, missing, freq_weights, ordinal, nominal)
-        with blas_threads():
-            if is_dask(data):
-                dataset = distributed.from_dask(formula, data, subset, scope.namespace, options)
-            else:
-                dataset = training.from_formula(formula, data, subset, scope.namespace, options)
-            return cls._build(dataset, choices)
+        design = sampling_weights, strata, clusters, single_cluster
+        options = binary, ordinal, nominal, missing, freq_weights, *design
+        return cls._build(read_formula(formula, data, subset, scope, *options), choices)
 
     @classmethod
     def from_moments(
@@ -196,7 +216,7 @@ class FactorModel(LikelihoodModel):
         n_starts: int | None = None,
         seed: Any = 0,
         maxiter: int = 1000,
-        cov_type: str = "nonrobust",
+        cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
         n_jobs: int | None = 1,
         progress: bool | None = None,
@@ -217,7 +237,8 @@ class FactorModel(LikelihoodModel):
             Seeds the random starts.
         maxiter : int
             The most steps in one climb.
-        cov_type : {"nonrobust", "HC0", "cluster"}
+        cov_type : {"nonrobust", "HC0", "cluster", "survey"}, optional
+            The default is "nonrobust". A model with a survey design has "survey", and no other.
         cov_kwds : dict, optional
             For clusters, ``{"groups": ...}`` with a column's name, a Series or an array. The
             covariance of G clusters is scaled by G / (G - 1) unless ``"use_correction"`` is False.
@@ -272,7 +293,7 @@ class FactorModel(LikelihoodModel):
         *,
         patience: int | None = None,
         seed: Any = 0,
-        cov_type: str = "nonrobust",
+        cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
         n_jobs: int | None = 1,
         progress: bool | None = None,

@@ -47,6 +47,12 @@ class MixedFactor(_Public):
         Use every observed cell, use the complete rows, or refuse gaps.
     freq_weights : str or array_like, optional
         How many times each row occurs; with a formula, it may be the name of a column.
+    sampling_weights, strata, clusters : str or array_like, optional
+        A survey's design, which errors, tests and the bootstrap then follow. A column of ``endog``
+        that is named here is no indicator. The weights' scale does not matter, and clusters' labels
+        count within their stratum.
+    single_cluster : {"raise", "center"}
+        Refuse a stratum with one cluster, or measure that cluster from the mean of all.
 
     References
     ----------
@@ -75,7 +81,7 @@ class QuantifiedFactor(_Public):
     Parameters
     ----------
     endog, exog, n_factors, binary, ordinal, nominal, communalities, pooling_sd
-        As in `MixedFactor`, like ``missing`` and ``freq_weights``.
+        As in `MixedFactor`, like ``missing``, ``freq_weights`` and the survey design.
     """
 
     _quantified = True
