@@ -22,6 +22,9 @@ _MOVED = {  # a released name, and the module that has it now
 }
 _CACHES = (  # these were pickled only as cached values, which `OnlyFields` throws away
     "_core.likelihood._Gaps",
+    "_core.likelihood._Mixture",
+    "_core.likelihood.Conditioner",
+    "_core.likelihood.Posterior",
     "_core.objective.Objective",
     "_core.objective.Units",
     "_core.parameters.Shape",

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot as plt
 
-from mixedlv import MixedFactor, MixedFactorResults
+from mixedlv import ConfirmatoryFactor, MixedFactor, MixedFactorResults
 
 from .support import categories, with_gaps
 
@@ -19,15 +19,15 @@ KINDS = {
     "ordinal": ["o4", "c", "b", "o3", "c", "c"],
     "nominal": ["n3", "c", "o4", "b", "c", "c"],
 }
-STRUCTURES = ["equal", "free", "pooled"]
+STRUCTURES = ["equal", "free", "pooled", "confirmatory"]
 WEIGHTS = [None, "frequency", "survey"]
 # Gaps, covariates and weights take turns, so that each meets every kind and every structure.
 EXTRAS = list(itertools.product([True, False], [True, False]))
 PAIRS = enumerate(itertools.product(KINDS, STRUCTURES))
 CASES = [
-    (*pair, *EXTRAS[j], WEIGHTS[(i + i // 3 + turn) % 3])
+    (*pair, *EXTRAS[j], WEIGHTS[(i + turn) % 3])
     for i, pair in PAIRS
-    for turn, j in enumerate((i % 4, 3 - i % 4))
+    for turn, j in enumerate(((i + i // 4) % 4, 3 - (i + i // 4) % 4))
 ]
 
 
@@ -47,6 +47,13 @@ def plotted(results):
 
 def standardized(results):
     solution = results.standardize()
+    if isinstance(results.model, ConfirmatoryFactor):
+        return [
+            solution.bse,
+            solution.factor_corr_bse,
+            solution.factor_scores(),
+            len(str(solution)),
+        ]
     rotated = solution.rotate("geomin")
     return [
         solution.bse,
@@ -56,6 +63,18 @@ def standardized(results):
         rotated.factor_scores(),
         len(str(rotated)),
     ]
+
+
+def of_the_pattern(results):
+    found = [results.modification_indices()[["mi", "epc"]], results.reliability_bse()]
+    found.append(len(results.plot_paths().axes))
+    plt.close("all")
+    return found
+
+
+def distributed(results):
+    given = {"group": 1} if results.coefficients.shape[1] > 1 else None
+    return [results.distribution(given).cov()]
 
 
 METHODS = {
@@ -71,6 +90,8 @@ METHODS = {
     "standardized": standardized,
     "score test": lambda r: [*r.score_test_communalities(), r.score_test_communalities().strain],
     "bootstrap": lambda r: [r.bootstrap(2).bse, r.standardize().bootstrap(2).bse],
+    "pattern": of_the_pattern,
+    "distribution": distributed,
     "saving": reloaded,
     "plots": plotted,
 }
@@ -78,6 +99,9 @@ METHODS = {
 
 def refusal(method, kinds, structure, gaps, covariates, weights):
     reasons = {
+        "ConfirmatoryFactor": method == "pattern" and structure != "confirmatory",
+        "rotat": method == "rotation" and structure == "confirmatory",
+        "continuous and binary": method == "distribution" and kinds in ("ordinal", "nominal"),
         "has none": method == "terms" and not covariates,
         "one model": method == "quantification" and kinds == "continuous",
         "starts from a fit with": method == "score test" and structure != "equal",
@@ -95,9 +119,13 @@ def fit(kinds, structure, gaps, covariates, weights):
         options |= {"sampling_weights": 1.5 + row % 7, "strata": row // 100, "clusters": row // 4}
     exog = pd.DataFrame({"group": np.arange(400) % 2}) if covariates else None
     data = with_gaps(data, 0.04, seed=0) if gaps else data
+    if structure == "confirmatory":
+        factors = {"even": list(data)[::2], "odd": list(data)[1::2]}
+        return ConfirmatoryFactor(data, exog, factors=factors, **options).fit()
     return MixedFactor(data, exog, n_factors=2, communalities=structure, **options).fit(n_starts=4)
 
 
+@pytest.mark.filterwarnings("ignore:Omega leaves out")
 @pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case)))
 def test_every_method(case):
     results = fit(*case)

@@ -33,6 +33,8 @@ _IN_FLAGS = {
     'Use communalities="pooled", which keeps them finite, or "equal"': (
         "Use --communalities pooled, which keeps them finite, or equal"
     ),
+    "orthogonal=True": "--orthogonal",
+    'covariates="age + sex"': '--covariates "age + sex"',
     'use single_cluster="center"': "use --single-cluster center",
     "pass them all and choose with subset=, or give the others": "put them back with",
     'Use communalities="equal"': "Use --communalities equal",

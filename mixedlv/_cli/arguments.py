@@ -43,7 +43,11 @@ def parser() -> argparse.ArgumentParser:
 
     model = top.add_argument_group("model")
     chosen = model.add_mutually_exclusive_group().add_argument
-    chosen("--formula", metavar="F", help='such as "np.log(a) + b + c ~ age"')
+    chosen(
+        "--formula",
+        metavar="F",
+        help='such as "np.log(a) + b + c ~ age", or confirmatory: "f =~ a + b + c; g =~ d + e"',
+    )
     chosen(
         "--columns", nargs="+", metavar="NAME", help="the indicators (default: all usable columns)"
     )
@@ -61,11 +65,12 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--factors",
         type=_factors,
-        default=1,
         metavar="K|auto",
         help="auto chooses by BIC (default: 1)",
     )
-    add("--communalities", choices=list(STRUCTURES), default="equal", help="(default: equal)")
+    add("--covariates", metavar="F", help='with =~ lines: such as "age + C(site)"')
+    add("--orthogonal", action="store_true", help="with =~ lines: uncorrelated factors")
+    add("--communalities", choices=list(STRUCTURES), help="(default: equal; with =~ lines, free)")
     add(
         "--pooling-sd",
         type=float,

@@ -25,7 +25,7 @@ from .._results.report import render, solution
 from .advice import one_warning_of_codes, with_flags
 from .arguments import parser
 from .columns import IDENTIFIER, reasons_to_leave_out
-from .model import build, candidates, design_columns, restore_levels
+from .model import build, candidates, design_columns, is_confirmatory, restore_levels
 
 _OTHER_FORMATS = {".pdf", ".docx", ".png", ".xlsx", ".xls", ".dta", ".sav", ".tsv", ".json"}
 _PATIENCE, _ALL_UP_TO = 3, 12  # --factors auto tries every number for up to 12 variables
@@ -78,7 +78,7 @@ def _read(options: Namespace) -> Table:
 
 
 def _run(options: Namespace) -> None:
-    _check_choices(options)
+    _settle_choices(options)
     _check_outputs(options)
     table = _read(options)
     restore_levels(table, options)
@@ -130,8 +130,22 @@ def _in_flags(summary: Summary, options: Namespace) -> Summary:
     return summary
 
 
-def _check_choices(options: Namespace) -> None:
-    """Refuse flags that contradict each other, before any time is spent on the file."""
+def _settle_choices(options: Namespace) -> None:
+    """Fill in defaults, and refuse flags that contradict each other, before reading the file."""
+    if is_confirmatory(options):
+        for flag in ("factors", "rotate"):
+            if getattr(options, flag):
+                raise ValueError(f"The formula's =~ lines fix the factors. Leave out --{flag}.")
+        options.communalities = options.communalities or "free"
+    else:
+        if options.orthogonal:
+            raise ValueError("--orthogonal needs a --formula of =~ lines. Leave it out.")
+        if options.covariates is not None:
+            raise ValueError(
+                '--covariates needs a --formula of =~ lines. Otherwise write "a + b + c ~ age".'
+            )
+        options.communalities = options.communalities or "equal"
+        options.factors = options.factors or 1
     read_pooling_sd(options.communalities, options.pooling_sd)
     if options.rotate and options.factors == 1:
         raise ValueError(

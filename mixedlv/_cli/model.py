@@ -11,11 +11,12 @@ import pandas as pd
 from .._data.classify import named_as_identifier
 from .._data.coding import level_key
 from .._data.declared import Declared
+from .._data.pattern import flat_formula, has_lines, read_lines
 from .._data.table import column
 from .._data.training import parse_terms
 from .._files.grid import clean_text
 from .._files.table import Table
-from .._models.public import MixedFactor
+from .._models.public import ConfirmatoryFactor, MixedFactor
 from . import scales
 from .columns import DATES, labelled_reason, reasons_to_leave_out
 
@@ -23,7 +24,7 @@ from .columns import DATES, labelled_reason, reasons_to_leave_out
 class Built(NamedTuple):
     """A model, the columns left out unasked with the reasons, and those read by their labels."""
 
-    model: MixedFactor
+    model: MixedFactor | ConfirmatoryFactor
     left_out: dict[str, str]
     relabelled: list[str]
 
@@ -34,12 +35,22 @@ def design_columns(options: Namespace) -> dict[str, str]:
     return {key: clean_text(name) for key, name in given.items() if name is not None}
 
 
+def is_confirmatory(options: Namespace) -> bool:
+    return has_lines(options.formula)
+
+
+def _terms_formula(options: Namespace) -> str:
+    """Return the formula as a list of indicators and covariates, or "" if there is none."""
+    if is_confirmatory(options):
+        return flat_formula(read_lines(options.formula), options.covariates)[1]
+    return options.formula or ""
+
+
 def candidates(table: Table, options: Namespace) -> list[str]:
     """Return the columns that the flags may bring into the model, before those are checked."""
     if options.formula is not None:
-        return [
-            n for n in table.frame if re.search(rf"(?<!\w){re.escape(n)}(?!\w)", options.formula)
-        ]
+        formula = _terms_formula(options)
+        return [n for n in table.frame if re.search(rf"(?<!\w){re.escape(n)}(?!\w)", formula)]
     if not options.columns:
         return [name for name in table.frame if name not in map(clean_text, options.exclude)]
     items = [*map(clean_text, (*options.columns, *options.ordinal, *options.nominal))]
@@ -48,7 +59,7 @@ def candidates(table: Table, options: Namespace) -> list[str]:
 
 def restore_levels(table: Table, options: Namespace) -> None:
     """Give its text back to a column of "5 mg", "10 mg", ... if the flags take it as levels."""
-    formula = options.formula or ""
+    formula = _terms_formula(options)
     for name, cells in table.written.items():
         orders = [item for item in options.ordinal if item.startswith(f"{name}=")]
         quoted = [text for _, text in re.findall(r"""(['"])(.*?)\1""", formula)]
@@ -64,12 +75,15 @@ def restore_levels(table: Table, options: Namespace) -> None:
 
 def build(table: Table, options: Namespace) -> Built:
     choices = {
-        "n_factors": 1 if options.factors == "auto" else options.factors,
         "communalities": options.communalities,
         "pooling_sd": options.pooling_sd,
         "missing": options.missing,
         "single_cluster": options.single_cluster,
     }
+    if is_confirmatory(options):
+        choices |= {"covariates": options.covariates, "orthogonal": options.orthogonal}
+    else:
+        choices["n_factors"] = 1 if options.factors == "auto" else options.factors
     design = design_columns(options)
     choices |= {key: column(table.frame, name) for key, name in design.items()}
     _refuse_problems(table, [design[key] for key in design.keys() & {"sampling_weights"}], {})
@@ -77,7 +91,7 @@ def build(table: Table, options: Namespace) -> Built:
 
 
 def _of_formula(table: Table, options: Namespace, choices: dict[str, Any]) -> Built:
-    terms, in_formula, covariates = parse_terms(options.formula, table.frame, {})
+    terms, in_formula, covariates = parse_terms(_terms_formula(options), table.frame, {})
     words = scales.read_flags(options.ordinal, options.nominal, list(in_formula))
     uses = Counter(name for term in (*terms, *covariates.factors) for name in term.columns)
     # Only a column that is an indicator and nothing else can be read in another way.
@@ -95,7 +109,8 @@ def _of_formula(table: Table, options: Namespace, choices: dict[str, Any]) -> Bu
         if words.get(text) == Declared("ordinal") and in_formula[text].order is None:
             scales.require_order(text, frame[name])
     choices |= scales.as_options(words, auto)
-    model = MixedFactor.from_formula(options.formula, frame, eval_env=-1, **choices)
+    kind = ConfirmatoryFactor if is_confirmatory(options) else MixedFactor
+    model = kind.from_formula(options.formula, frame, eval_env=-1, **choices)
     return Built(model, {}, list(names))
 
 

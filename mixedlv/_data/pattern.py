@@ -71,6 +71,10 @@ def _statements(text: str) -> list[str]:
     return statements
 
 
+def has_lines(text: Any) -> bool:
+    return isinstance(text, str) and "=~" in re.sub(_QUOTED, "", text)
+
+
 def read_lines(text: Any) -> dict[str, list[str]]:
     """Return the texts of each factor's terms."""
     if not isinstance(text, str) or "=~" not in text:
