@@ -43,15 +43,16 @@ class Likelihood:
         """The estimated time of one rough evaluation within a batch."""
         return self._rows.seconds() + self._plans[True][0]
 
-    def total(self, params: Parameters, rough: bool = False) -> Total:
+    def total(self, params: Parameters, rough: bool = False, for_slopes: bool = False) -> Total:
         """Return the log-likelihood and its gradient for a batch of parameters."""
         px, sample, weights = self.kinds.px, self.sample, self.sample.strata_weights
         value, gradient, variance = self._rows(
             params, rough, self.is_noisy if rough else self.is_sampled
         )
         bias, g = sample.strata @ flip(params.coefficients[:, px:]), params.loadings[:, px:]
+        route = self._plans[rough][1]
         prior = log_partition(
-            bias, g, self.kinds.sizes, weights, rough=rough, route=self._plans[rough][1]
+            bias, g, self.kinds.sizes, weights, rough=rough, route=route, for_slopes=for_slopes
         )
         gradient.coefficients[:, px:] -= (flip(prior.mean) * weights) @ sample.strata
         gradient.loadings[:, px:] -= prior.second

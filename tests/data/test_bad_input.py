@@ -147,12 +147,12 @@ def test_columns_that_share_a_name(coded):
 
 def test_beyond_the_reach_says_what_would_fit():
     data = questionnaire(3000, 60, 2, seed=0)
-    with pytest.raises(ValueError, match=r"at most 30 binary .* n_factors <= 4 with all 60"):
-        MixedFactor(data, n_factors=6)
+    with pytest.raises(ValueError, match=r"at most 30 binary .* n_factors <= 10 with all 60"):
+        MixedFactor(data, n_factors=11)
     with pytest.raises(ValueError, match=r"3,000 distinct rows.*the limit is about"):
         MixedFactor(data, np.sqrt(np.arange(3000)), n_factors=3)
     with pytest.raises(ValueError, match="Each incomplete row"):
-        MixedFactor(with_gaps(data, 0.5, seed=0), n_factors=4)
+        MixedFactor(with_gaps(questionnaire(30000, 60, 2, seed=0), 0.5, seed=0), n_factors=4)
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def test_fit_indices_without_a_saturated_fit(q, reason):
     data = questionnaire(400, q, 1, seed=0)
     data["v1"] *= data["v0"]
     with pytest.warns(HypothesisTestWarning, match=reason):
-        indices = MixedFactor(data).fit().fit_indices()
+        indices = MixedFactor(data).fit().fit_indices(method="auto" if q == 5 else "lr")
     assert np.isnan(indices.rmsea)
     assert 0 < indices.srmr < 0.3
 

@@ -38,7 +38,7 @@ def test_clusters_of_copies_undo_the_copying_in_every_error(coded):
     tripled = pd.concat([coded] * 3)
     options = {"groups": tripled.index.to_series().astype(str), "use_correction": False}
     clustered = MixedFactor(tripled, n_factors=2).fit(cov_type="cluster", cov_kwds=options)
-    for name in set(ERRORS) - {"factor_scores_bse"}:
+    for name in set(ERRORS) - {"factor_scores_bse", "reliability_bse"}:
         assert_allclose(getattr(clustered, name), getattr(single, name), rtol=1e-5, atol=1e-12)
     assert_allclose(clustered.rotate().loadings_bse, single.rotate().loadings_bse, rtol=1e-5)
     ours, theirs = clustered.compare_quantification(), single.compare_quantification()

@@ -24,6 +24,7 @@ MAX_ON_LATTICE = {1: 4000, 2: 1500, 3: 1000, 4: 100}
 MAX_COLUMNS = MAX_ON_LATTICE | dict.fromkeys(range(4, 11), 1000)
 _TYPICAL_NODES = {1: 60, 2: 1_200, 3: 12_000, 4: 250_000}
 _LOOSE_STRATA = 16
+_USUAL_ROWS = 2000.0
 
 
 class Partition(NamedTuple):
@@ -141,6 +142,7 @@ def log_partition(
     rough: bool = False,
     seeds: Array | None = None,
     route: str | None = None,
+    for_slopes: bool = False,
 ) -> Partition:
     """Evaluate ``log Z`` and its gradient for a batch of bias vectors.
 
@@ -158,10 +160,13 @@ def log_partition(
         Says that each sum is for one row of data, so that it may be sampled with few points.
     route : str, optional
         Overrides `plan`.
+    for_slopes : bool
+        If sampled, keep pace with standard errors, which shrink as the root of the weights' sum.
     """
     size, m, q = bias.shape
     k = loadings.shape[2]
-    count = 2000.0 if weights is None else weights.sum()
+    count = _USUAL_ROWS if weights is None else weights.sum()
+    count = min(count, np.sqrt(count * _USUAL_ROWS)) if for_slopes else count
     weights = np.ones(m) if weights is None else weights
     if q == 0:
         return Partition(np.zeros((size, m)), bias, np.zeros((size, 0, 0 if pairs else k)))

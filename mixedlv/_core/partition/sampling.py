@@ -217,6 +217,7 @@ def sample_closely(
     The first attempt has 2^``fewer`` times fewer points than Z itself usually needs.
     """
     results, shifts = [], np.arange(_SHIFTS)[:, None]
+    rate = 1.5 if terms.shape[2] <= 6 else 0.75  # bits of precision that twice the points gain
     for one in terms[:, None]:
         proposal = mixture_for(one, sizes)
         each = (one.shape[1] + proposal.root.size / 2) * np.exp(0.8 * proposal.log_share).sum()
@@ -230,7 +231,7 @@ def sample_closely(
             if found.error[0] <= tolerance or exponent >= most:
                 break
             exponent = min(
-                most, exponent + int(np.ceil(np.log2(found.error[0] / tolerance) / 0.75))
+                most, exponent + int(np.ceil(np.log2(found.error[0] / tolerance) / rate))
             )
         results.append(found)
     return _joined(results)

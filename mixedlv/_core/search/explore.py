@@ -69,9 +69,11 @@ class Peak:
         return self if self.higher is None else self.higher.top()
 
 
-def _climb_task(objective: Surface, maxiter: int, tolerance: float, task: Any) -> Climbs:
+def _climb_task(
+    objective: Surface, maxiter: int, tolerance: float, by_newton: bool, task: Any
+) -> Climbs:
     starts, targets = task
-    if isinstance(objective, Objective) and objective.is_noisy:
+    if isinstance(objective, Objective) and by_newton:
         theta, rounds = zip(
             *(rough_climb(objective, start, min(maxiter, 12), lambda: None) for start in starts),
             strict=True,
@@ -91,6 +93,7 @@ class Search:
         self.tie = max(3e-7, (0.01 if objective.structure.can_run_off else 0.002) / objective.nobs)
         if objective.is_noisy:  # rough values cannot tell closer maxima apart
             self.tie = 5e-4
+        self.by_newton = objective.is_noisy
         self.peaks: list[Peak] = []
         self.arrivals: list[Peak] = []
         self.n_climbs = 0
@@ -105,7 +108,7 @@ class Search:
         size = min(self.afford(0.01, 1, 256), 2**17 / theta.shape[1])
         tasks = [(theta[part], targets[part]) for part in chunks(len(theta), size)]
         limit = min(maxiter, self.effort.maxiter)
-        task = partial(_climb_task, self.objective, limit, self.tolerance)
+        task = partial(_climb_task, self.objective, limit, self.tolerance, self.by_newton)
         batches = []
         for batch in self.effort.map(task, tasks):
             batches.append(batch)

@@ -142,7 +142,8 @@ class Objective:
     def _evaluate(self, theta: Array, rough: bool) -> tuple[Array, Array]:
         placed = self._place(theta)
         params = self._assemble(theta, placed)
-        return self._pull_back(placed, params, *self.likelihood(params, rough))
+        total = self.likelihood.total(params, rough, for_slopes=True)
+        return self._pull_back(placed, params, total.value, total.gradient)
 
     def _pull_back(
         self, placed: Placed, params: Parameters, value: Array, gradient: Parameters
@@ -170,7 +171,7 @@ class Objective:
             return (behind - ahead) / (2 * _STEP)
         at = self.parameters(theta)
         hessian = self.likelihood.hessian(at, rough)
-        gradient = self.likelihood(at.take(None), rough)[1]
+        gradient = self.likelihood.total(at.take(None), rough, for_slopes=True).gradient
         falls = np.empty(basis.shape)
         # A complex step through the chain rule adds the coordinates' own curvature.
         for part in chunks(len(basis), max(64, 2**17 / at.flat().size)):

@@ -103,6 +103,9 @@ def _by_sketch(real: Search, rng: np.random.Generator, extra: list[Array]) -> Fo
         if middle.found("").n_best < 2 * CONFIRMED:  # the sketch was a poor guide
             middle.explore(rng, [])
     if middle is not real:
+        # Beside one clear maximum, Newton's method undoes the poor scaling that gaps bring.
+        alone = len(middle.peaks) == 1 and not extra
+        real.by_newton |= alone and objective.likelihood.has_exact_hessian
         _hand_on(middle, real, 3, window / 2, extra)
     return real.found("adaptive")._replace(n_starts=len(sketch.arrivals) + len(real.peaks))
 
