@@ -15,6 +15,11 @@ threadpool_limits(1, user_api="blas")
 os.environ["MPLBACKEND"] = "Agg"
 
 
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not os.environ.get("MIXEDLV_SLOW"):
+        pytest.skip("set MIXEDLV_SLOW=1 to run the slow tests")
+
+
 @pytest.fixture(scope="session")
 def pbc():
     return datasets.load_pbc()

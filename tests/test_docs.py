@@ -36,6 +36,7 @@ def test_page(page, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("study", ["hiv", "correlations", "sampling"])
+@pytest.mark.slow
 def test_study_at_a_small_size(study, tmp_path, monkeypatch, request):
     if study == "hiv":
         request.getfixturevalue("hiv")
@@ -46,6 +47,7 @@ def test_study_at_a_small_size(study, tmp_path, monkeypatch, request):
 
 
 @pytest.mark.parametrize("study", ["categories", "tests", "pooling", "indices", "survey"])
+@pytest.mark.slow
 def test_study_without_a_figure(study, monkeypatch, capsys):
     monkeypatch.syspath_prepend(ROOT / "docs/examples")
     monkeypatch.setattr(sys, "argv", ["study", "--small"])
@@ -64,7 +66,9 @@ def test_every_public_name_is_documented(coded):
     results, reference = mixedlv.MixedFactor(coded).fit(), (ROOT / "docs/api.md").read_text("utf-8")
     selection = results.model.select_n_factors([2])
     returned = [results.compare_quantification(), results.test_equal_communalities(), selection]
-    returned += [results.bootstrap(2), selection.best.rotate()]
+    returned += [results.bootstrap(2), selection.best.rotate(), results.distribution()]
+    returned += [results.standardize(), results.model.screen(), results.score_test_communalities()]
+    returned += [mixedlv.ConfirmatoryFactor(coded, factors={"f": list(coded)})]
     for owner in (mixedlv, mixedlv.datasets, results.model, results, *returned):
         for name in getattr(owner, "__all__", None) or [n for n in dir(owner) if n[0] != "_"]:
             assert re.search(rf"\b{name.removesuffix('_bse')}\b", reference), name

@@ -1,6 +1,5 @@
 """Agreement with a separate brute-force computation."""
 
-import os
 from functools import cache
 
 import numpy as np
@@ -51,10 +50,11 @@ def test_comparison_with_quantification(entry, request):
     assert comparison.preferred == {"hiv": "mixed", "pbc": None}[entry["data"]]
 
 
-@pytest.mark.parametrize("position", range(len(REFERENCE["wide"])))
+@pytest.mark.parametrize(
+    "position",
+    [pytest.param(i, marks=pytest.mark.slow if i else ()) for i in range(len(REFERENCE["wide"]))],
+)
 def test_wide_models_reach_the_best_known_value(position, request):
-    if position and not os.environ.get("MIXEDLV_SLOW"):
-        pytest.skip("set MIXEDLV_SLOW=1 to fit 47 binary variables")
     entry = REFERENCE["wide"][position]
     results = build(entry, request).fit()
     assert results.converged

@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 from typing import NoReturn
 
-from .._inference.problem import STRUCTURES
+from .._data.pattern import has_lines
+from .._inference.problem import STRUCTURES, read_pooling_sd
 from .._inference.rotation import METHODS
 from .._version import __version__
 
@@ -118,3 +119,28 @@ def parser() -> argparse.ArgumentParser:
         help="further marks for a gap; NAME=TEXT holds for one column",
     )
     return top
+
+
+def settled(options: argparse.Namespace) -> argparse.Namespace:
+    """Fill in defaults, and refuse flags that contradict each other, before reading the file."""
+    if has_lines(options.formula):
+        for flag in ("factors", "rotate"):
+            if getattr(options, flag):
+                raise ValueError(f"The formula's =~ lines fix the factors. Leave out --{flag}.")
+        options.communalities = options.communalities or "free"
+    else:
+        if options.orthogonal:
+            raise ValueError("--orthogonal needs a --formula of =~ lines. Leave it out.")
+        if options.covariates is not None:
+            raise ValueError(
+                '--covariates needs a --formula of =~ lines. Otherwise write "a + b + c ~ age".'
+            )
+        options.communalities = options.communalities or "equal"
+        options.factors = options.factors or 1
+    read_pooling_sd(options.communalities, options.pooling_sd)
+    if options.rotate and options.factors == 1:
+        raise ValueError(
+            "One factor cannot be rotated. Give --factors 2 or more, or auto, or leave out "
+            "--rotate."
+        )
+    return options

@@ -17,15 +17,14 @@ from .._common.writing import check_target, replacing
 from .._files.cells import mask_gaps
 from .._files.reader import read_file
 from .._files.table import Layout, Table
-from .._inference.problem import read_pooling_sd
 from .._report.canvas import matplotlib
 from .._report.formats import escape_csv, visible
 from .._report.summary import Summary
 from .._results.report import render, solution
 from .advice import one_warning_of_codes, with_flags
-from .arguments import parser
+from .arguments import parser, settled
 from .columns import IDENTIFIER, reasons_to_leave_out
-from .model import build, candidates, design_columns, is_confirmatory, restore_levels
+from .model import build, candidates, design_columns, restore_levels
 
 _OTHER_FORMATS = {".pdf", ".docx", ".png", ".xlsx", ".xls", ".dta", ".sav", ".tsv", ".json"}
 _PATIENCE, _ALL_UP_TO = 3, 12  # --factors auto tries every number for up to 12 variables
@@ -41,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             options = parser().parse_args(argv)
             warnings.showwarning = partial(_show_warning, options)
             try:
-                _run(options)
+                _run(settled(options))
             except ValueError as error:
                 raise ValueError(with_flags(str(error), options)) from None
             sys.stdout.flush()
@@ -78,7 +77,6 @@ def _read(options: Namespace) -> Table:
 
 
 def _run(options: Namespace) -> None:
-    _settle_choices(options)
     _check_outputs(options)
     table = _read(options)
     restore_levels(table, options)
@@ -128,30 +126,6 @@ def _run(options: Namespace) -> None:
 def _in_flags(summary: Summary, options: Namespace) -> Summary:
     summary.notes[:] = [with_flags(note, options) for note in summary.notes]
     return summary
-
-
-def _settle_choices(options: Namespace) -> None:
-    """Fill in defaults, and refuse flags that contradict each other, before reading the file."""
-    if is_confirmatory(options):
-        for flag in ("factors", "rotate"):
-            if getattr(options, flag):
-                raise ValueError(f"The formula's =~ lines fix the factors. Leave out --{flag}.")
-        options.communalities = options.communalities or "free"
-    else:
-        if options.orthogonal:
-            raise ValueError("--orthogonal needs a --formula of =~ lines. Leave it out.")
-        if options.covariates is not None:
-            raise ValueError(
-                '--covariates needs a --formula of =~ lines. Otherwise write "a + b + c ~ age".'
-            )
-        options.communalities = options.communalities or "equal"
-        options.factors = options.factors or 1
-    read_pooling_sd(options.communalities, options.pooling_sd)
-    if options.rotate and options.factors == 1:
-        raise ValueError(
-            "One factor cannot be rotated. Give --factors 2 or more, or auto, or leave out "
-            "--rotate."
-        )
 
 
 def _check_outputs(options: Namespace) -> None:

@@ -35,13 +35,9 @@ def design_columns(options: Namespace) -> dict[str, str]:
     return {key: clean_text(name) for key, name in given.items() if name is not None}
 
 
-def is_confirmatory(options: Namespace) -> bool:
-    return has_lines(options.formula)
-
-
 def _terms_formula(options: Namespace) -> str:
     """Return the formula as a list of indicators and covariates, or "" if there is none."""
-    if is_confirmatory(options):
+    if has_lines(options.formula):
         return flat_formula(read_lines(options.formula), options.covariates)[1]
     return options.formula or ""
 
@@ -80,7 +76,7 @@ def build(table: Table, options: Namespace) -> Built:
         "missing": options.missing,
         "single_cluster": options.single_cluster,
     }
-    if is_confirmatory(options):
+    if has_lines(options.formula):
         choices |= {"covariates": options.covariates, "orthogonal": options.orthogonal}
     else:
         choices["n_factors"] = 1 if options.factors == "auto" else options.factors
@@ -109,7 +105,7 @@ def _of_formula(table: Table, options: Namespace, choices: dict[str, Any]) -> Bu
         if words.get(text) == Declared("ordinal") and in_formula[text].order is None:
             scales.require_order(text, frame[name])
     choices |= scales.as_options(words, auto)
-    kind = ConfirmatoryFactor if is_confirmatory(options) else MixedFactor
+    kind = ConfirmatoryFactor if has_lines(options.formula) else MixedFactor
     model = kind.from_formula(options.formula, frame, eval_env=-1, **choices)
     return Built(model, {}, list(names))
 

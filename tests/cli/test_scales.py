@@ -6,7 +6,7 @@ import pytest
 
 from mixedlv import MixedFactor
 from mixedlv._cli import main
-from mixedlv._cli.arguments import parser
+from mixedlv._cli.arguments import parser, settled
 from mixedlv._cli.model import build
 from mixedlv._cli.scales import level_names
 from mixedlv._files.reader import read_file
@@ -32,7 +32,7 @@ def path(table, tmp_path):
 
 
 def built(path, *flags):
-    options = parser().parse_args([str(path), *flags])
+    options = settled(parser().parse_args([str(path), *flags]))
     return build(read_file(path, Layout()), options)
 
 

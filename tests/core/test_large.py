@@ -165,6 +165,7 @@ def test_a_sampled_fit_agrees_with_the_exact_one(monkeypatch):
     assert_allclose(ours.loadings_bse, theirs.loadings_bse, rtol=0.03)
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_a_sampled_fit():
     model = MixedFactor(
         categories(400, ["b"] * 31, 4, seed=0, simple=True)[0], n_factors=4, communalities="pooled"

@@ -92,6 +92,7 @@ def test_lr_test_refuses_what_is_not_nested_or_not_the_same_data(coded, pbc):
             big.compare_lr_test(model.fit(n_starts=1))
 
 
+@pytest.mark.slow
 def test_the_number_of_factors_needs_the_bootstrap():
     data = draw_from(np.full((5, 1), 0.8), 3, 500, seed=0)
     one, two = MixedFactor(data.iloc[:, ::-1]).fit(), MixedFactor(data, n_factors=2).fit()

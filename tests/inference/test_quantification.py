@@ -32,6 +32,7 @@ def test_common_sample_space_against_gauss_hermite(comparison):
     assert comparison.llf_quantified == pytest.approx(total, abs=0.02)
 
 
+@pytest.mark.slow
 def test_gradient_of_the_thresholded_likelihood(comparison):
     fit = comparison.quantified._fit
     rows, kinds = fit.problem.data.rows.take(slice(3)), fit.problem.data.design.kinds
@@ -59,6 +60,7 @@ def test_nothing_to_compare(coded):
         QuantifiedFactor(coded).fit().compare_quantification()
 
 
+@pytest.mark.slow
 def test_ordinal_levels_are_intervals_of_the_gaussian():
     data, declared = categories(200, ["o5", "c", "b", "o3"], 1, seed=0)
     data = with_gaps(data, 0.1, seed=0)

@@ -55,6 +55,7 @@ def test_groups_follow_the_rows_that_were_kept(fitted, pbc):
         fitted.model.fit(cov_type="cluster", cov_kwds={"groups": "chol"})
 
 
+@pytest.mark.slow
 def test_bootstrap_agrees_with_the_information(clean, draws):
     assert (draws.n_failed, len(draws.params)) == (0, 150)
     assert_allclose(draws.bse, clean.bse, rtol=0.2)
@@ -66,6 +67,7 @@ def test_bootstrap_agrees_with_the_information(clean, draws):
     assert "Percentile intervals" in str(draws)
 
 
+@pytest.mark.slow
 def test_parametric_bootstrap_keeps_gaps_and_covariates(adjusted):
     ratio = adjusted.bootstrap(25, "parametric").bse / adjusted.bse
     assert ratio.median() == pytest.approx(1, abs=0.15)
@@ -101,6 +103,7 @@ def test_rotations_match_r(ordinary, name):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_rotation_errors_match_the_bootstrap(clean, draws, method):
     # With its default epsilon, geomin is far from linear over the spread of a loading near 0.
     rotated = clean.rotate(method, epsilon=0.1 if method == "geomin" else None)

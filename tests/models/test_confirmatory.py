@@ -150,6 +150,7 @@ def test_derivatives_scores_and_modifications_with_every_kind(mixed, communaliti
         assert list(found.loc[name, ["mi", "df"]]) == pytest.approx(expected, rel=0.1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_names_reach_every_table_plot_and_file(pbc, tmp_path):
     names = ["$a_$", "<b>"]
     factors = {names[0]: ["bili", "copper", "spiders"], names[1]: ["albumin", "stage", "hepato"]}
