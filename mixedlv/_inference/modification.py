@@ -76,7 +76,10 @@ def modifications(fit: Fit) -> Iterator[Modification]:
     gradient = problem.objective.likelihood(params.take(None))[1].flat()[0]
     slopes, spread = (releases - taken @ directions[n:]) @ gradient, left
     if fit.covariance.kind != "nonrobust":
-        spread = fit.covariance.scatter(problem, fit.params, releases - taken @ root)
+        # Along the root's directions, the means' among them, the observed information is I.
+        falls = -problem.objective.likelihood.hessian(params)(problem.shape.split(releases)).flat()
+        efficient = releases - falls @ directions[n:].T @ root
+        spread = fit.covariance.scatter(problem, fit.params, efficient)
     for place in dict.fromkeys(places):
         own = np.flatnonzero([other == place for other in places])
         block = np.ix_(own, own)

@@ -233,3 +233,18 @@ def test_bad_lines(pbc, lines, message):
 def test_docstring_example():
     (example,) = doctest.DocTestFinder(recurse=False).find(ConfirmatoryFactor)
     assert doctest.DocTestRunner().run(example) == (0, 4)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.02])
+@pytest.mark.parametrize("kinds", [["c"] * 6, ["o3"] * 6, ["c", "b", "o3", "c", "b", "c"]])
+def test_robust_modification_indices_agree_with_the_plain_ones_if_the_model_holds(kinds, gaps):
+    data, options = categories(500, kinds, 2, seed=0, simple=True)
+    options["factors"] = {"even": list(data)[::2], "odd": list(data)[1::2]}
+    rows = ConfirmatoryFactor(data, **options).fit().simulate(3000, seed=0)
+    model = ConfirmatoryFactor(with_gaps(rows, gaps, seed=0), **options)
+    plain = model.fit(n_starts=1)
+    plain, robust = (
+        results.modification_indices().set_index("variable").mi.sort_index()
+        for results in (plain, model.fit(plain.params, cov_type="HC0"))
+    )
+    assert_allclose(robust, plain, rtol=0.2)
