@@ -10,8 +10,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
-from .arrays import Array, chunks, flip
+from .arrays import Array, chunks, distinct_rows, flip
+from .distribution import draw
 from .kinds import Kinds
 from .parameters import Parameters
 from .partition import nodes_for
@@ -19,6 +21,9 @@ from .partition.integrand import log_product
 from .partition.points import normal_points
 from .quantities import in_own_units
 from .sample import Rows, Sample, column_moments
+
+_NOISE = 0.3  # in standard deviations of the chi-square
+_MOST_ROUNDS, _MOST_SECONDS = 32, 400.0  # of draws; the seconds are a generous estimate
 
 
 def _gaussian_nodes(k: int) -> tuple[Array, Array]:
@@ -28,6 +33,17 @@ def _gaussian_nodes(k: int) -> tuple[Array, Array]:
         return points, np.full(points.shape[1], 1 / points.shape[1])
     steps = np.indices((3,) * k).reshape(k, -1) - 1
     return np.sqrt(3) * steps, np.where(steps, 1 / 6, 2 / 3).prod(axis=0)
+
+
+def _inflation(information: Array, halves: Array, count: int) -> float:
+    """Return what noise in two sums of losses, of ``count`` in all, adds to a chi-square's mean."""
+    root, failed = linalg.lapack.dpotrf(
+        (information - halves.sum(axis=0) / count).T, lower=True, overwrite_a=True
+    )
+    if failed:
+        return np.inf
+    noise = linalg.solve_triangular(root, (halves[0] - halves[1]).T, lower=True, overwrite_b=True)
+    return float(linalg.norm(linalg.solve_triangular(root, noise.T, lower=True)) / count) ** 2
 
 
 class _Given(NamedTuple):
@@ -196,7 +212,12 @@ class Pairs:
         ]
         return float((3e-3 + touched**2 * (3e-8 + 4e-11 * min(30 * 12 ** (k - 1), 3000))).sum())
 
-    def score_and_information(self) -> tuple[Array, Array]:
+    def score_and_information(self, expected: bool = False) -> tuple[Array, Array]:
+        """Return both; if ``expected``, with what discrete gaps lose on average, not in these rows.
+
+        That is needed to invert the whole matrix. What the real rows lose goes with the score
+        itself, which inflates the test, and under a poor model it can exceed all there is.
+        """
         sample, rows = self.sample, self.sample.rows
         score, information = np.zeros(self.size), np.zeros((self.size, self.size))
         for exog, weight in zip(sample.strata, sample.strata_weights, strict=True):
@@ -212,11 +233,39 @@ class Pairs:
                 self._statistics(complete.values[part].T, complete.exog[part].T)
                 @ complete.weights[part]
             )
+        averaged = np.logical_and(expected, np.isnan(rows.values[:, self.kinds.px :]).any(axis=1))
         for i in np.flatnonzero(incomplete):
             given = self._given(rows.values[i], rows.exog[i], 1.0)
             score += rows.weights[i] * self._mean(given)
-            self._add_covariance(information, given, -rows.weights[i])
+            if not averaged[i]:
+                self._add_covariance(information, given, -rows.weights[i])
+        if averaged.any():
+            information -= self._mean_loss(rows.take(averaged), information)
         return score, information
+
+    def _mean_loss(self, rows: Rows, information: Array) -> Array:
+        """Average ``Cov(s | row)`` over seeded draws from the model that have these rows' gaps.
+
+        Two halves of the draws show how much their noise adds to the chi-square. More are drawn
+        until that is a small share of its standard deviation.
+        """
+        missing, rng = np.isnan(rows.values), np.random.default_rng(0)
+        first, pattern = distinct_rows(np.c_[missing, rows.exog])
+        counts = np.bincount(pattern)
+        missing, exog = missing[np.repeat(first, counts)], rows.exog[np.repeat(first, counts)]
+        weights = np.repeat(np.bincount(pattern, rows.weights) / counts, counts)
+        halves, done, wanted = np.zeros((2, self.size, self.size)), 0, 1
+        while wanted <= max(1, min(_MOST_ROUNDS, _MOST_SECONDS / (2 * self.seconds()))):
+            for half in [*halves] * (wanted - done):
+                drawn = self.kinds.expand(draw(self.kinds, self.params, exog, rng))
+                for i, values in enumerate(np.where(missing, np.nan, drawn)):
+                    self._add_covariance(half, self._given(values, exog[i], 1.0), weights[i])
+            done = wanted
+            excess = _inflation(information, halves, 2 * done) / (_NOISE * np.sqrt(2 * self.size))
+            if excess <= 1:
+                return halves.sum(axis=0) / (2 * done)
+            wanted = int(np.ceil(done * (1.1 * excess if np.isfinite(excess) else 4)))
+        raise ValueError("The score test is out of reach with so many gaps.")
 
     def row_scores(self, rows: Rows, prior: dict[bytes, Array]) -> Array:
         """Return ``E[s | row] - E[s]`` (n, size) for rows by column; ``prior`` keeps each E[s]."""

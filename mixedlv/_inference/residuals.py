@@ -40,7 +40,7 @@ class Residuals:
 
         Also that information's Cholesky factor.
         """
-        score, information = self.pairs.score_and_information()
+        score, information = self.pairs.score_and_information(expected=True)
         try:
             root = linalg.cholesky(information, lower=True, overwrite_a=True)
         except linalg.LinAlgError:

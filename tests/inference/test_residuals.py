@@ -10,7 +10,7 @@ from mixedlv import MixedFactor
 from mixedlv._core.distribution import draw
 from mixedlv._inference.residuals import Residuals
 
-from ..support import Oracle, categories, questionnaire, with_gaps
+from ..support import Oracle, categories, questionnaire, stored_table, with_gaps
 
 
 def test_it_is_raos_test_in_the_log_linear_model():
@@ -77,3 +77,18 @@ def test_past_30_items_it_takes_over():
     assert found.attrs["method"] == "score"
     assert np.isfinite(found).all()
     assert found["rmsea"] < 0.02
+
+
+def test_gaps_in_a_poorly_fitting_table_leave_the_information_positive():
+    results = MixedFactor(stored_table("epi.csv"), n_factors=2, communalities="free").fit()
+    found = results.fit_indices()
+    assert found.attrs["method"] == "score"
+    assert found.rmsea == pytest.approx(found.srmr, abs=0.01)
+
+
+def test_booklets_do_not_inflate_it():
+    items = questionnaire(450, 12, 1, seed=1)
+    booklets = items.where((np.arange(12) - np.arange(450)[:, None] % 3 * 4) % 12 < 8)
+    results = MixedFactor(booklets, communalities="free").fit()
+    score, ratio = (results.fit_indices(method=method).chi2 for method in ("score", "lr"))
+    assert score == pytest.approx(ratio, rel=0.1)
