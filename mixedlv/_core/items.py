@@ -180,9 +180,11 @@ class ItemsPart:
         self._shared = _Shared(many, kinds) if share else None
         self._rest = RowsPart(many, kinds, k) if len(many) and not share else None
 
-    def seconds(self) -> float:
+    def seconds(self, may_sample: bool) -> float:
         q, k = self.kinds.q, self.k
-        total = 3e-6 + q * q * (k + 2) * 1e-10 + (self._rest.seconds() if self._rest else 0.0)
+        total = 3e-6 + q * q * (k + 2) * 1e-10
+        if self._rest:
+            total += self._rest.seconds(may_sample)
         if self._listed:
             total += len(self._listed.states) * (q * 1.5e-9 + 5e-8)
         if self._shared:

@@ -14,6 +14,7 @@ from .partition import log_partition, nodes_for, plan
 from .rows_part import RowsPart, Total
 from .sample import Sample
 
+_EXACT_AT_MOST = 2.0  # estimated seconds for one final evaluation; a dearer one is sampled
 Hessian = Callable[[Parameters], Parameters]  # takes a batch of changes to those of the gradient
 
 
@@ -37,11 +38,13 @@ class Likelihood:
         self.is_large = self.is_noisy or (k <= 3 and math.prod(kinds.sizes) > 2**12)
         only_items = self.is_large and kinds.px == 0
         self._rows = (ItemsPart if only_items else RowsPart)(sample.rows, kinds, k)
+        if self.is_noisy and self._plans[False][0] + self._rows.seconds(False) > _EXACT_AT_MOST:
+            self._plans[False], self.is_sampled = self._plans[True], True
 
     @property
     def seconds(self) -> float:
         """The estimated time of one rough evaluation within a batch."""
-        return self._rows.seconds() + self._plans[True][0]
+        return self._rows.seconds(self.is_noisy) + self._plans[True][0]
 
     def total(self, params: Parameters, rough: bool = False, for_slopes: bool = False) -> Total:
         """Return the log-likelihood and its gradient for a batch of parameters."""

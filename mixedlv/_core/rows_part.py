@@ -42,12 +42,12 @@ class RowsPart:
             for own, cols, _ in given.gaps
         ]
 
-    def seconds(self) -> float:
+    def seconds(self, may_sample: bool) -> float:
         """Estimate the time of one evaluation within a batch."""
         (n, p), given, k = self.rows.values.shape, self._given, self.k
         total = 3e-6 + n * (p + k * k) * 1e-8 + len(given.pattern_masks) * (1e-6 + k * k * 5e-8)
         for gaps in given.gaps:
-            sampled = plan(gaps.sizes, k, 2**10, True)[0] / 2**10 if k >= 4 else np.inf
+            sampled = plan(gaps.sizes, k, 2**10, True)[0] / 2**10 if may_sample else np.inf
             total += len(gaps.rows) * (min(plan(gaps.sizes, k)[0], sampled) + 6e-7)
         return total
 

@@ -177,3 +177,9 @@ def test_workers_do_not_change_a_sampled_fit():
 def test_sizes_past_the_limits_are_refused(q, k):
     with pytest.raises(ValueError, match="out of reach"):
         MixedFactor(np.random.default_rng(0).random((60, q)) < 0.5, n_factors=k)
+
+
+def test_many_covariate_rows_turn_four_factors_over_to_sampling():
+    data = questionnaire(300, 32, 4, seed=0)
+    few, many = (MixedFactor(data, np.arange(300) % m, n_factors=4)._problem for m in (2, 300))
+    assert (few.likelihood.is_sampled, many.likelihood.is_sampled) == (False, True)
