@@ -157,6 +157,7 @@ def test_scores_and_report(run, table, expected, tmp_path):
     assert "overwritten" in run(None, "--scores", tmp_path / "data.csv")[2]
 
 
+@pytest.mark.slow
 def test_as_a_module_on_a_bundled_table():
     command = [sys.executable, "-m", "mixedlv", "--dataset", "lsat7", "--factors", "auto"]
     done = subprocess.run(command, capture_output=True, text=True)

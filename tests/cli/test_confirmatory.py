@@ -34,6 +34,7 @@ def test_the_command_gives_the_librarys_summary(run, table, flags, options):
     assert str(results.summary()).partition("Notes")[0] in out
 
 
+@pytest.mark.slow
 def test_scores_and_the_report_name_the_factors(run, table, tmp_path):
     scores, report = tmp_path / "scores.csv", tmp_path / "fit.html"
     outputs = ["--standardize", "--scores", scores, "--report", report]

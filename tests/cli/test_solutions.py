@@ -29,6 +29,7 @@ def test_the_solution_is_printed_and_scored(run, coded, tmp_path, standardize, r
     assert_allclose(pd.read_csv(tmp_path / "s.csv", index_col=0), expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_rotation_reaches_the_report(run, coded, tmp_path):
     flags = "--factors", 2, "--rotate", "promax", "--report", tmp_path / "r.html"
     assert run(coded.to_csv(index=False), *flags)[0] == 0

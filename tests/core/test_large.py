@@ -119,6 +119,7 @@ def test_sampling_is_within_its_stated_error_of_the_exact_sum(sizes, k, norm, ra
     ("size", "k", "norm", "lean"),
     [(12, 5, 1.0, 0.01), (15, 6, 0.75, -0.6), (10, 8, 0.5, 0.1), (10, 8, 0.9, 0.0)],
 )
+@pytest.mark.slow
 def test_sampling_keeps_far_modes(size, k, norm, lean):
     """In k orthogonal groups of equal items, Z is a power of a sum over counts."""
     g = np.repeat(norm * stats.ortho_group.rvs(k, random_state=0), size, axis=0)

@@ -61,6 +61,7 @@ def test_dask_refuses_what_needs_the_rows(client, pbc, formula, message):
         MixedFactor.from_formula(formula, dd.from_pandas(pbc, npartitions=3))
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_workers(client, fitted):
     alone = fitted.model.fit(n_starts=600).params, fitted.bootstrap(4).params
     for backend in ("dask", "loky"):

@@ -112,6 +112,7 @@ def test_equal_communalities_hold_where_they_are_true():
     assert "not rejected" in str(test)
 
 
+@pytest.mark.slow
 def test_on_hiv_the_constraint_is_rejected_and_the_free_model_breaks(hiv):
     results = MixedFactor.from_formula(HIV, hiv, n_factors=4, missing="drop").fit()
     with pytest.warns(HeywoodWarning, match="'P46'"):

@@ -79,6 +79,7 @@ def test_past_30_items_it_takes_over():
     assert found["rmsea"] < 0.02
 
 
+@pytest.mark.slow
 def test_gaps_in_a_poorly_fitting_table_leave_the_information_positive():
     results = MixedFactor(stored_table("epi.csv"), n_factors=2, communalities="free").fit()
     found = results.fit_indices()

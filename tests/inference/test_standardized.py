@@ -272,6 +272,7 @@ def test_scores_have_mean_zero_and_with_their_errors_variance_one(plain):
 
 
 @pytest.mark.parametrize("standardize", [False, True])
+@pytest.mark.slow
 def test_intervals_and_the_bootstrap(standardize):
     data = categories(600, ["b", "c", "c", "b", "c", "c"], 2, seed=0, simple=True)[0]
     results = fit(data, ordinal=None, nominal=None)

@@ -166,6 +166,7 @@ def test_the_bootstrap_has_the_designs_variance(table, clusters):
     assert_allclose(np.std(means, axis=0), results.intercepts_bse, rtol=0.04)
 
 
+@pytest.mark.slow
 def test_bootstrapped_solutions(results):
     solution = results.standardize()
     draws = solution.bootstrap(30)

@@ -120,6 +120,7 @@ def test_rotation_errors_match_the_bootstrap(clean, draws, method):
 
 @pytest.mark.parametrize("kaiser", [False, True])
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_rotation_errors_are_the_delta_method_through_a_full_rotation(ordinary, method, kaiser):
     rotated, slopes = ordinary.rotate(method, kaiser=kaiser), []
     at = ordinary.loadings.to_numpy()

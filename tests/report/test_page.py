@@ -45,6 +45,7 @@ def test_a_pooled_fit_without_its_data(sections, table):
     assert expected in page["Standardized solution"].text
 
 
+@pytest.mark.slow
 def test_a_chosen_solution_reaches_the_biplot_and_the_tables(sections, fitted):
     plain, page = sections(fitted), sections(fitted, standardize=True, rotate="oblimin")
     rotated = fitted.standardize().rotate("oblimin")
