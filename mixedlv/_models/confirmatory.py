@@ -7,6 +7,7 @@ import pandas as pd
 from patsy import EvalEnvironment
 
 from .._common.messages import listing, one_of
+from .._common.runtime import Runtime
 from .._core.parameters import Parameters
 from .._data.formulas.lavaan_syntax import (
     Lines,
@@ -29,7 +30,6 @@ from .._inference.groups.ladder import climb_ladder
 from .._inference.groups.problem import GroupedProblem
 from .._inference.model.problem import Problem
 from .._inference.model.stated_table import settled_pattern
-from .._inference.runtime import Runtime
 from .._inference.variance.covariance import Covariance
 from .._results.groups.grouped_results import ResultsOfGroups
 from .._results.groups.invariance_test import InvarianceTest

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, TypeVar
 from patsy import EvalEnvironment
 
 from .._common.messages import listing, one_of, whole_number
+from .._common.runtime import Runtime, blas_threads
 from .._core.parameters import Parameters
 from .._data.frames.libraries import is_dask
 from .._data.sources import dask_frames, in_memory, moments
@@ -16,7 +17,6 @@ from .._inference.fitting.fit import Settings, fit_problem
 from .._inference.fitting.selection import fit_candidates
 from .._inference.model.factor_distributions import DEFAULT_COMMUNALITIES, read_latent
 from .._inference.model.problem import STRUCTURES, Problem, read_pooling_sd
-from .._inference.runtime import Runtime, blas_threads
 from .._inference.variance.covariance import Covariance
 from .._results.factor_results import FactorResults
 from .._results.outcomes.screening import Screening

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._common.messages import level, listing
+from .._common.runtime import Runtime
 from .._common.writing import replacing
 from .._inference.fitting.fit import Settings
 from .._inference.model.factor_distributions import check_closed_form
-from .._inference.runtime import Runtime
 from .._inference.testing.fit_indices import Yardsticks, fit_indices
 from .._inference.testing.likelihood_ratio import compare
 from .._report.tables.summary import Summary

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from .._common.messages import counted, one_of
+from .._common.runtime import Runtime
 from .._inference.fitting.fit import Settings
-from .._inference.runtime import Runtime
 from .._inference.solutions.rotation import METHODS
 from .._report import notes
 from .._report.html_page import blank_figure, image, page, paragraph

@@ -12,9 +12,9 @@ from scipy.special import logsumexp
 from statsmodels.multivariate.factor import Factor
 
 from mixedlv import MixedFactor, datasets
+from mixedlv._common.runtime import blas_threads
 from mixedlv._core.grassmann.partition import log_partition
 from mixedlv._core.grassmann.partition.enumeration import states
-from mixedlv._inference.runtime import blas_threads
 
 from ..support import HIV, REFERENCE
 from .timing import header, peak_bytes, r_seconds, seconds, show

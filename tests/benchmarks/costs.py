@@ -11,10 +11,10 @@ import numpy as np
 from mixedlv._core.grassmann.gaussian_sketch import GaussianSketch
 
 from mixedlv import MixedFactor, datasets
+from mixedlv._common.runtime import blas_threads
 from mixedlv._core.grassmann.pairwise_statistics import FilledStatistics
 from mixedlv._core.grassmann.partition import log_partition
 from mixedlv._core.grassmann.partition.routes import route_seconds
-from mixedlv._inference.runtime import blas_threads
 
 LEAST_SECONDS = 0.05  # quick work is repeated for this long
 BATCH = 16  # the estimates are for one evaluation within a batch, as in a round of the search

@@ -17,9 +17,9 @@ from ..arrays import Array, chunks, transposed
 from ..costs import budgets
 from ..costs import likelihood as costs
 from ..kinds import Kinds
-from ..latent import Hessian, LoglikeTotal, SampleLikelihood
+from ..latent import Hessian, LoglikeTotal, Recipe, SampleLikelihood
 from ..parameters import Parameters
-from ..sample import Sample
+from ..sample import Rows, Sample
 from .hessian import NodeHessian
 from .partition import FEW_STRATA, log_partition, nodes_for, plan
 from .totals.discrete_rows import DiscreteRows
@@ -48,27 +48,52 @@ class _Plan(NamedTuple):
         return self.route == "sampling"
 
 
+class _Recipe(NamedTuple):
+    """Makes likelihoods that are sampled just where another one is."""
+
+    kinds: Kinds
+    k: int
+    is_noisy: bool
+    is_sampled: bool
+
+    def __call__(self, sample: Sample) -> "Likelihood":
+        return Likelihood(sample, self.kinds, self.k, self)
+
+
 class Likelihood(SampleLikelihood):
     """A large one has so many states that its second derivatives are best taken on nodes."""
 
-    def __init__(self, sample: Sample, kinds: Kinds, k: int) -> None:
+    has_terms_by_stratum = True
+
+    def __init__(self, sample: Sample, kinds: Kinds, k: int, like: _Recipe | None = None) -> None:
         super().__init__(sample, kinds, k)
-        n_strata = len(sample.strata)
+        n_strata = max(len(sample.strata), 1)
         self._rough_plan = _Plan(*plan(kinds.sizes, k, n_strata, may_sample=True))
         self._final_plan = _Plan(*plan(kinds.sizes, k, n_strata, may_sample=False))
+        if like is not None and like.is_noisy:
+            self._rough_plan = self._rough_plan._replace(route="sampling")
+        elif like is not None:
+            self._rough_plan = self._final_plan
 
         many_states = math.prod(kinds.sizes) > costs.MOST_STATES_OF_SMALL_MODEL
         self.is_large = self.is_noisy or (many_states and k <= MOST_LATTICE_FACTORS)
         self._rows: DiscreteRows | MixedRows
-        if self.is_large and kinds.px == 0:
-            self._rows = DiscreteRows(sample.rows, kinds, k)
+        if len(sample.rows) == 0:  # a row of no weight adds nothing, and needs no case of its own
+            rows = Rows(np.zeros((1, kinds.p)), sample.strata[:1], np.zeros(1))
         else:
-            self._rows = MixedRows(sample.rows, kinds, k)
+            rows = sample.rows
+        if self.is_large and kinds.px == 0:
+            self._rows = DiscreteRows(rows, kinds, k)
+        else:
+            self._rows = MixedRows(rows, kinds, k)
 
         if self.is_noisy:
             exact_seconds = self._final_plan.seconds + self._rows.seconds(may_sample=False)
-            if exact_seconds > budgets.EXACT_EVALUATION:
+            if exact_seconds > budgets.EXACT_EVALUATION if like is None else like.is_sampled:
                 self._final_plan = self._rough_plan
+
+    def recipe(self, reported_at: Parameters | None = None) -> Recipe:
+        return _Recipe(self.kinds, self.k, self.is_noisy, self.is_sampled)
 
     @property
     def is_noisy(self) -> bool:
@@ -90,7 +115,7 @@ class Likelihood(SampleLikelihood):
         if not self.is_large:
             return False
         n_strata = len(self.sample.strata)
-        if n_strata == 1:
+        if n_strata <= 1:
             return True
         n_parameters = self.kinds.q + self.kinds.n_scores * self.k
         on_nodes = costs.node_hessian_seconds(n_strata, n_parameters, self.k)
@@ -109,6 +134,8 @@ class Likelihood(SampleLikelihood):
         weights = self.sample.strata_weights  # (m,)
         chosen = self._rough_plan if rough else self._final_plan
         value, gradient, variance = self._rows(params, rough, may_sample=chosen.is_sampled)
+        if len(strata) == 0:
+            return LoglikeTotal(value, gradient, variance)
 
         bias = strata @ transposed(params.coefficients[:, px:])  # (B, m, q)
         partition = log_partition(

@@ -5,7 +5,7 @@
 
 from .distribution import FactorDistribution, FactorSpread
 from .intercepts import InterceptCoordinates, SketchInputs
-from .likelihood import Hessian, LoadingSpan, LoglikeTotal, SampleLikelihood
+from .likelihood import Hessian, LoadingSpan, LoglikeTotal, MeasuredValue, Recipe, SampleLikelihood
 from .sums import Predictors, SumScores
 
 __all__ = [
@@ -15,7 +15,9 @@ __all__ = [
     "InterceptCoordinates",
     "LoadingSpan",
     "LoglikeTotal",
+    "MeasuredValue",
     "Predictors",
+    "Recipe",
     "SampleLikelihood",
     "SketchInputs",
     "SumScores",

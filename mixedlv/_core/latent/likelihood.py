@@ -11,6 +11,7 @@ from ..parameters import Parameters
 from ..sample import Sample
 
 Hessian = Callable[[Parameters], Parameters]  # takes a batch of changes to those of the gradient
+Recipe = Callable[[Sample], "SampleLikelihood"]
 
 
 class LoglikeTotal(NamedTuple):
@@ -19,6 +20,21 @@ class LoglikeTotal(NamedTuple):
     value: Array
     gradient: Parameters
     variance: Array
+
+
+class MeasuredValue(NamedTuple):
+    """A final value and its error of integration. Each part adds up over the rows.
+
+    ``drift`` is the error that the rows have in common, and ``variance`` that of their own errors.
+    """
+
+    value: float
+    drift: float
+    variance: float
+
+    @property
+    def error(self) -> float:
+        return float(np.sqrt(self.drift**2 + self.variance))
 
 
 class LoadingSpan(NamedTuple):
@@ -41,17 +57,26 @@ class SampleLikelihood:
     ----------
     is_large : bool
         Whether it is so costly that the search begins on a Gaussian sketch.
+    has_terms_by_stratum : bool
+        Whether it has a term for each stratum, beside that of each row. If so, it also takes a
+        sample that has only rows or only strata, and gives only their terms.
     resolution : float
         The difference in total value under which its final values cannot tell two maxima apart.
     """
 
     is_large: bool
+    has_terms_by_stratum = False
     resolution = 0.0
 
     def __init__(self, sample: Sample, kinds: Kinds, k: int) -> None:
         self.sample = sample
         self.kinds = kinds
         self.k = k
+
+    @property
+    def n_terms(self) -> int:
+        """The number of rows and strata that one evaluation holds in memory."""
+        return len(self.sample.rows) + len(self.sample.strata)
 
     @property
     def is_noisy(self) -> bool:
@@ -110,10 +135,15 @@ class SampleLikelihood:
         total = self.total(params, rough)
         return total.value, total.gradient
 
-    def value_and_error(self, params: Parameters) -> tuple[float, float]:
-        """Return the final value at one set of parameters, and the size of its error."""
+    def measure(self, params: Parameters) -> MeasuredValue:
+        """Return the final value at one set of parameters."""
         total = self.total(params.take(None))
-        return float(total.value[0]), float(np.sqrt(total.variance[0]))
+        return MeasuredValue(float(total.value[0]), 0.0, float(total.variance[0]))
+
+    def value_and_error(self, params: Parameters) -> tuple[float, float]:
+        """Return that value, and the size of its error."""
+        measured = self.measure(params)
+        return float(measured.value), measured.error
 
     def hessian(self, params: Parameters, rough: bool = False) -> Hessian:
         """Return the Hessian at one set of parameters, as the function that multiplies by it."""
@@ -122,6 +152,20 @@ class SampleLikelihood:
     def hessian_along(self, params: Parameters, span: LoadingSpan, rough: bool) -> Hessian:
         """Return a `hessian` that need be right only between changes within a span."""
         return self.hessian(params, rough)
+
+    # A subsample's likelihood decides how that of a long table is taken, a block at a time.
+
+    def standing_for(self, n_rows: int) -> "SampleLikelihood":
+        """Return this likelihood, with `near` and `recipe` set for a table of so many rows."""
+        return self
+
+    def recipe(self, reported_at: Parameters | None = None) -> Recipe:
+        """Return what makes the likelihood of other rows, with these rules of integration.
+
+        It holds no rows, and two that make the same likelihoods are equal. Final values need the
+        parameters that they will be ``reported_at``.
+        """
+        raise NotImplementedError
 
 
 def discrete_product(matrix: Array, columns: Array, px: int, changes: Parameters) -> Parameters:

@@ -180,8 +180,7 @@ class Objective:
         self, theta: Array, rough: bool = False, tick: Tick = lambda: None
     ) -> tuple[Array, Array]:
         """Return the values (B,) and gradients (B, size) at points (B, size)."""
-        sample = self.likelihood.sample
-        entries_each = (len(sample.rows) + len(sample.strata)) * (self.kinds.p + self.shape.k**2)
+        entries_each = self.likelihood.n_terms * (self.kinds.p + self.shape.k**2)
         at_once = min(BATCH_ENTRIES / entries_each, evaluations_between_reports(self.seconds))
         value = np.empty(len(theta))
         gradient = np.empty(theta.shape)

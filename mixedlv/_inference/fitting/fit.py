@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._common.messages import listing, whole_number
+from ..._common.runtime import Runtime, blas_threads
 from ..._core.arrays import Array
 from ..._core.parameters import Parameters
 from ..._core.quantities import Quantity, derivatives
@@ -23,7 +24,6 @@ from ..._data.columns.array_axes import Axis, label
 from ..influence.extremes import Extremes, find_extremes
 from ..model.observed_pairs import shown_pairs
 from ..model.problem import Problem
-from ..runtime import Runtime, blas_threads
 from ..variance.covariance import Covariance
 from .baseline import baseline_loglike
 from .diagnostics import Alert, diagnose, doubt_covariance, doubt_errors, doubt_integration

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._common.messages import one_of
+from ..._common.runtime import Runtime
 from ..._core.arrays import Array
 from ..._core.parameters import Parameters
 from ..._core.sample import Rows, reduce_rows
@@ -16,7 +17,6 @@ from ..._data.sources.groups import tally
 from ..fitting.fit import Fit, Settings, fit_problem
 from ..model.problem import Problem
 from ..resampling.new_samples import Drawer, case_drawer, lean, model_drawer, replicate
-from ..runtime import Runtime
 from .fit import GroupedFit
 from .problem import GroupedProblem
 

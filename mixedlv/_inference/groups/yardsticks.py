@@ -12,12 +12,12 @@ import numpy as np
 from scipy import linalg
 
 from ..._common.messages import listing
+from ..._common.runtime import Runtime
 from ..._core.arrays import Array
 from ..._core.sample import column_moments
 from ..fitting.baseline import baseline_loglike
 from ..fitting.fit import Fit
 from ..model.problem import Problem
-from ..runtime import Runtime
 from ..testing.fit_indices import OutOfReach, Yardsticks, fit_saturated, lost_pairs
 from ..testing.pairwise_score_test import PairwiseScoreTest, ResidualTest
 from ..testing.srmr import srmr

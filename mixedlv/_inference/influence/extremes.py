@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..._common.runtime import blas_threads
 from ..._core.arrays import Array, chunks
 from ..._core.sample import Rows, column_moments
 from ..._core.search.refine import Estimate
 from ..model.problem import Problem
-from ..runtime import blas_threads
 from .deletion import params_root, steps
 
 MOVE = 2.0  # in standard errors, of the estimate that a row must move to be named

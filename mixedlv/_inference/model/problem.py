@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._common.fields import OnlyFields
 from ..._common.messages import listing
+from ..._common.runtime import blas_threads
 from ..._core.arrays import Array
 from ..._core.kinds import Continuous, Kinds
 from ..._core.latent import FactorDistribution, SampleLikelihood
@@ -27,7 +28,6 @@ from ..._data.columns.array_axes import ModelAxes
 from ..._data.formulas.lavaan_syntax import Pattern
 from ..._data.inspection.dependence import check_dependence
 from ..._data.sources.dataset import Dataset
-from ..runtime import blas_threads
 from .factor_distributions import DEFAULT_LATENT, distribution_for
 from .params_layout import ParamsLayout
 from .row_scores import scores_along

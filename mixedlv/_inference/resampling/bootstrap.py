@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..._common.messages import one_of
+from ..._common.runtime import Runtime
 from ..._core.parameters import Parameters
 from ..fitting.fit import Fit, Settings, fit_problem, fit_with, searches_for
 from ..model.problem import Problem
-from ..runtime import Runtime
 from .new_samples import Drawer, case_drawer, lean, model_drawer, replicate, with_rows
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._common.messages import whole_number
+from ..._common.runtime import Runtime, blas_threads
 from ..._core.arrays import Array
 from ..._core.latent import FactorDistribution
 from ..._core.sample import Rows, column_moments, reduce_rows
@@ -16,7 +17,6 @@ from ..._data.formulas.design import Design
 from ..._data.sources.dataset import Counts, Dataset
 from ..fitting.fit import Fit
 from ..model.problem import Problem
-from ..runtime import Runtime, blas_threads
 from ..variance.survey_design import resampled
 
 Drawer = Callable[[np.random.Generator], Rows]

@@ -11,6 +11,7 @@ from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import HypothesisTestWarning
 
 from ..._common.messages import counted, level, one_of
+from ..._common.runtime import Runtime, blas_threads
 from ..._core.arrays import Array
 from ..._core.costs import budgets
 from ..._core.grassmann.partition import MAX_ENUMERATED, enumerable, plan
@@ -21,7 +22,6 @@ from ..fitting.baseline import line_columns
 from ..fitting.fit import Fit, Settings, fit_problem, pair_listing
 from ..model.observed_pairs import estimable_pairs
 from ..model.problem import Problem
-from ..runtime import Runtime, blas_threads
 from .pairwise_score_test import PairwiseScoreTest, ResidualTest
 from .scaling_factors import pairwise_scalings, wants_scaling
 from .srmr import srmr

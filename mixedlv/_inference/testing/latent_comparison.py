@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._common.runtime import blas_threads
 from ..fitting.fit import Fit, Settings, fit_problem
 from ..model.factor_distributions import DESCRIPTIONS, rival_options
-from ..runtime import blas_threads
 from .vuong import DistinctRows
 
 # The root of the summed squared differences of the rows' log-likelihoods. Below this, only the

@@ -12,6 +12,7 @@ from scipy.optimize import linear_sum_assignment
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, HypothesisTestWarning
 
 from ..._common.messages import listing
+from ..._common.runtime import Runtime, blas_threads
 from ..._core.arrays import Array
 from ..._core.sample import Moments, Rows, column_moments, pairwise_correlations
 from ..._core.structures import Equal, Free
@@ -21,7 +22,6 @@ from ..model.problem import Problem
 from ..model.stated_rows import stated_rows
 from ..model.stated_table import refuse_with_equal_communalities
 from ..resampling.new_samples import Drawer, lean, model_drawer, replicate, with_rows
-from ..runtime import Runtime, blas_threads
 from .nesting import nesting
 from .scaling_factors import difference_scaling, wants_scaling
 from .variable_matching import VariableMatching

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from ..._common.runtime import blas_threads
 from ..._core.rounded_gaussian import rounded_loglike
 from ..fitting.fit import Fit, Settings, fit_problem
 from ..model.row_scores import scores_along
-from ..runtime import blas_threads
 from .score_tests import estimated_directions
 from .vuong import DistinctRows
 

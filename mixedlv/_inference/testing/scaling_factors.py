@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from ..._common.runtime import blas_threads
 from ..._core.arrays import Array
 from ..._core.row_blocks import in_blocks
 from ..._core.sample import Rows
 from ..fitting.fit import Fit
-from ..runtime import blas_threads
 from .pairwise_score_test import ResidualTest
 from .variable_matching import VariableMatching
 

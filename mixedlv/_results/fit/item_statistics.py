@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._common.runtime import blas_threads
 from ..._data.columns.array_axes import label
 from ..._inference.fitting.fit import Fit
-from ..._inference.runtime import blas_threads
 from ..._inference.solutions.item_scale import ItemScale
 from ..._inference.solutions.solution import Solution
 from ..._report.plots import information_curves

@@ -9,6 +9,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..._common.messages import counted, whole_number
+from ..._common.runtime import blas_threads
 from ..._core.arrays import Array
 from ..._core.latent import FactorDistribution
 from ..._core.parameters import Parameters
@@ -20,7 +21,6 @@ from ..._data.columns.own_output import CODED
 from ..._data.frames.labels import relabel
 from ..._inference.fitting.fit import Fit
 from ..._inference.model.problem import Problem
-from ..._inference.runtime import blas_threads
 from ..._inference.solutions.solution import Solution
 from ..._warnings import warn
 

@@ -10,11 +10,11 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..._common.messages import level, listing, suggestion
+from ..._common.runtime import blas_threads
 from ..._core.arrays import Array
 from ..._data.columns.array_axes import Axis, label
 from ..._data.columns.coding import as_number
 from ..._inference.fitting.fit import Fit
-from ..._inference.runtime import blas_threads
 from ..._inference.scales.composition import Scales, find_scales
 from ..._inference.scales.factors import StandardFactors
 from ..._inference.scales.modelled import modelled_figures

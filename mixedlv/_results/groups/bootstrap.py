@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 
 from ..._common.messages import one_of
+from ..._common.runtime import Runtime
 from ..._core.quantities import Quantity
 from ..._data.columns.array_axes import Axis, label
 from ..._inference.groups.bootstrap import bootstrap_groups
 from ..._inference.groups.fit import GroupedFit
-from ..._inference.runtime import Runtime
 from ..outcomes.bootstrap import BootstrapResults
 from .base import GroupedEstimates
 

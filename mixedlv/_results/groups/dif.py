@@ -9,11 +9,11 @@ from statsmodels.stats.multitest import multitest_alias, multitest_methods_names
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..._common.messages import level, listing, one_of
+from ..._common.runtime import blas_threads
 from ..._core.arrays import Array
 from ..._inference.groups.dif.curves import GroupCurves
 from ..._inference.groups.dif.information import fitted_cells
 from ..._inference.groups.dif.purification import Findings, find_dif, is_freed
-from ..._inference.runtime import blas_threads
 from ..._report.plots import group_curves
 from ..._report.tables.formats import Block
 from ..._report.tables.summary import Summary, fixed, p_value, whole

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from ..._common.runtime import Runtime
 from ..._inference.groups.nesting import compare_groups
 from ..._inference.groups.yardsticks import GroupedYardsticks, GroupsAlone
-from ..._inference.runtime import Runtime
 from ..._inference.testing.fit_indices import fit_indices
 from .base import GroupedEstimates
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._common.messages import counted, listing, whole_number
+from ..._common.runtime import blas_threads
 from ..._core.arrays import Array
 from ..._core.parameters import Parameters
 from ..._core.row_blocks import RowFunction, map_rows
@@ -16,7 +17,6 @@ from ..._data.columns.array_axes import label
 from ..._data.frames.vectors import per_row
 from ..._inference.groups.common_scale import common_scale
 from ..._inference.groups.problem import GroupedProblem
-from ..._inference.runtime import blas_threads
 from ..fit.row_output import (
     best_guesses,
     coded_rows,

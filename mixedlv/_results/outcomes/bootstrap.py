@@ -7,12 +7,12 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._common.messages import level, one_of
+from ..._common.runtime import Runtime
 from ..._core.parameters import Parameters
 from ..._core.quantities import Quantity
 from ..._data.columns.array_axes import Axis, label
 from ..._inference.fitting.fit import Fit
 from ..._inference.resampling.bootstrap import bootstrap
-from ..._inference.runtime import Runtime
 from ..._report.tables.formats import Block
 from ..._report.tables.summary import Summary, in_units, interval_header, whole
 from ..._storage.recover_cells import params_with_cells

@@ -10,11 +10,11 @@ import pandas as pd
 from scipy import stats
 
 from ..._common.messages import one_of, suggestion, whole_number
+from ..._common.runtime import blas_threads
 from ..._core.arrays import Array
 from ..._core.sample import Rows
 from ..._inference.fitting.fit import Fit
 from ..._inference.influence.deletion import leverages, params_root, steps
-from ..._inference.runtime import blas_threads
 from ..._report.influence_notes import EVERY_ROW, influence_notes
 from ..._report.plots.index_plot import index_plot
 from ..._report.tables.formats import Block

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..._common.messages import counted, listing
+from ..._common.runtime import blas_threads
 from ..._data.columns.array_axes import label
 from ..._data.sources.dataset import Dataset
-from ..._inference.runtime import blas_threads
 from ..._inference.screening.figures import DRAWS, QUANTILE, ScreeningFigures, screen
 from ..._report.plots import charts
 from ..._report.tables.formats import Block

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import stats
 
 from ..._common.messages import level
+from ..._common.runtime import Runtime
 from ..._core.arrays import Array
 from ..._core.parameters import Parameters
 from ..._core.quantities import Quantity
 from ..._data.columns.array_axes import Axis
-from ..._inference.runtime import Runtime
 from ..._inference.solutions.solution import Solution
 from ..._report.influence_notes import influence_notes
 from ..._report.notes import merged_axes, model_title, notes, tied_axes

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..._common.messages import one_of
+from ..._common.runtime import blas_threads
 from ..._core.arrays import Array
 from ..._core.parameters import Parameters
-from ..._inference.runtime import blas_threads
 from ..._inference.solutions.solution import Solution
 from ..outcomes.bootstrap import BootstrapResults
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from ..._inference.runtime import blas_threads
+from ..._common.runtime import blas_threads
 from ..._inference.solutions.solution import Solution
 from ..fit.base import FitResults
 from .base import SolutionResults

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import stats
 
 from ..._common.messages import listing
+from ..._common.runtime import blas_threads
 from ..._inference.model.problem import Problem
-from ..._inference.runtime import blas_threads
 from ..._inference.testing.modification_indices import modifications
 from ..._inference.testing.residual_pairs import pair_modifications
 from ..fit.base import FitResults

@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mixedlv import MixedFactor
+from mixedlv._common import runtime
 from mixedlv._core.sample import Moments
-from mixedlv._inference import runtime
 
 from ...support import PBC
 
