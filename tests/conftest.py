@@ -53,3 +53,14 @@ def fitted(pbc):
 def adjusted(pbc):
     """A fit with gaps, covariates and a stateful transform."""
     return MixedFactor.from_formula(SMALL + " ~ sex + standardize(age)", pbc, n_factors=2).fit()
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
+        cluster.get_client() as c,
+    ):
+        yield c

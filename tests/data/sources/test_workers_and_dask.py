@@ -16,17 +16,6 @@ from mixedlv._core.sample import Moments
 from ...support import PBC
 
 dd = pytest.importorskip("dask.dataframe")
-distributed = pytest.importorskip("distributed")
-
-
-@pytest.fixture(scope="module")
-def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
-        cluster.get_client() as c,
-    ):
-        yield c
 
 
 @pytest.mark.parametrize(
