@@ -9,6 +9,7 @@ biases b_s and total weight w_s. In shapes, B is the size of a batch of paramete
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,8 @@ class _Plan(NamedTuple):
         return self.route == "sampling"
 
 
-class _Recipe(NamedTuple):
+@dataclass(frozen=True)
+class _Recipe:
     """Makes likelihoods that are sampled just where another one is."""
 
     kinds: Kinds
@@ -92,7 +94,7 @@ class Likelihood(SampleLikelihood):
             if exact_seconds > budgets.EXACT_EVALUATION if like is None else like.is_sampled:
                 self._final_plan = self._rough_plan
 
-    def recipe(self, reported_at: Parameters | None = None) -> Recipe:
+    def recipe(self) -> Recipe:
         return _Recipe(self.kinds, self.k, self.is_noisy, self.is_sampled)
 
     @property

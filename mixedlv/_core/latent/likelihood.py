@@ -156,16 +156,19 @@ class SampleLikelihood:
     # A subsample's likelihood decides how that of a long table is taken, a block at a time.
 
     def standing_for(self, n_rows: int) -> "SampleLikelihood":
-        """Return this likelihood, with `near` and `recipe` set for a table of so many rows."""
+        """Return this likelihood, with the rules of integration that a table of n rows gets."""
         return self
 
-    def recipe(self, reported_at: Parameters | None = None) -> Recipe:
-        """Return what makes the likelihood of other rows, with these rules of integration.
+    def recipe(self) -> Recipe:
+        """Return what makes the likelihood of other rows, with these rules.
 
-        It holds no rows, and two that make the same likelihoods are equal. Final values need the
-        parameters that they will be ``reported_at``.
+        It holds no rows, and two that make the same likelihoods are equal.
         """
         raise NotImplementedError
+
+    def final_recipes(self) -> tuple[list[Recipe], float]:
+        """Return ever finer recipes for the final value, and an error that is small enough."""
+        return [self.recipe()], np.inf
 
 
 def discrete_product(matrix: Array, columns: Array, px: int, changes: Parameters) -> Parameters:
