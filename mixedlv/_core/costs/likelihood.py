@@ -36,7 +36,17 @@ _HESSIAN_NODES_OF_ONE_FACTOR = 40
 _HESSIAN_GROWTH_PER_FACTOR = 12
 _PER_NODE_AND_PARAMETER = 1e-8  # to form the expected gradient at a node
 _PER_NODE_AND_HESSIAN_ENTRY = 5e-11  # to add its outer product
-_PATTERN_OVERHEAD_IN_PRODUCTS = 3e7  # a pattern of gaps taken alone, in multiply-adds
+
+# The Hessian of rows on a shared lattice, by variable. A gap is one variable that one row lacks.
+_PER_GAP_AND_PARAMETER = 7e-9
+_PER_GAP_AND_NODE = 3e-9
+_PER_GAP_NODE_AND_VARIABLE = 3e-11
+_PER_NODE_VARIABLE_AND_PARAMETER = 1e-9
+# The same, by pattern of gaps.
+_HESSIAN_OVERHEAD_PER_PATTERN = 3e-4
+_PER_PATTERN_NODE_AND_PARAMETER = 4e-9  # of the variables that the pattern lacks
+_PER_PATTERN_AND_HESSIAN_ENTRY = 2e-8  # to add those variables' rows of the matrix
+_HESSIAN_PER_ROW_AND_NODE = 2e-8
 
 
 def mixed_rows_seconds(n_rows: int, n_patterns: int, p: int, k: int) -> float:
@@ -90,11 +100,22 @@ def differenced_hessian_seconds(n_parameters: int, seconds_per_evaluation: float
     return 2 * n_parameters * seconds_per_evaluation
 
 
-def hessian_by_pairs_pays(n_rows: int, n_patterns: int, n_nodes: int, n_parameters: int) -> bool:
-    """Tell whether lattice rows give their Hessian sooner by (row, node) pairs than by pattern.
+def hessian_by_variable_pays(
+    *, n_rows: int, n_patterns: int, n_gaps: int, n_variables: int, n_parameters: int, n_nodes: int
+) -> bool:
+    """Tell whether lattice rows give their Hessian sooner by variable than by pattern of gaps.
 
-    Pairs need an outer product each. The rows of one pattern of gaps can share each node's, but
-    every pattern then has an overhead.
+    The first way works on a row once for each of its gaps. The second does so once in all, but has
+    an overhead for each pattern, and scattered gaps give nearly every row its own.
     """
-    products = n_rows * n_nodes * n_parameters**2
-    return products < _PATTERN_OVERHEAD_IN_PRODUCTS * n_patterns
+    per_gap = n_parameters * _PER_GAP_AND_PARAMETER
+    per_gap += n_nodes * (_PER_GAP_AND_NODE + n_variables * _PER_GAP_NODE_AND_VARIABLE)
+    among_variables = n_nodes * n_variables * n_parameters * _PER_NODE_VARIABLE_AND_PARAMETER
+    by_variable = n_gaps * per_gap + among_variables
+
+    n_lacking = n_parameters * n_gaps / (n_rows * n_variables)  # parameters, in a typical row
+    per_lacking = n_nodes * _PER_PATTERN_NODE_AND_PARAMETER
+    per_lacking += n_parameters * _PER_PATTERN_AND_HESSIAN_ENTRY
+    per_pattern = _HESSIAN_OVERHEAD_PER_PATTERN + n_lacking * per_lacking
+    by_pattern = n_patterns * per_pattern + n_rows * n_nodes * _HESSIAN_PER_ROW_AND_NODE
+    return by_variable < by_pattern

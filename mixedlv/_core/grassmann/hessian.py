@@ -49,9 +49,9 @@ class NodeHessian:
             sparse.identity(kinds.q) if scores is None else scores[px:, px:]
         )
         input_owner = np.repeat(kinds.score_owner[px:], self._n_inputs)
-        self._owner = np.r_[kinds.column_owner[px:], input_owner]  # each parameter's variable
+        self.owner = np.r_[kinds.column_owner[px:], input_owner]  # each parameter's variable
 
-        size = len(self._owner)
+        size = len(self.owner)
         self._matrix = np.zeros((size, size))
         # The two parts of E[ff'] that `finish` adds to the matrix.
         self._between = np.zeros_like(self._matrix)  # right only for different variables
@@ -59,8 +59,10 @@ class NodeHessian:
 
     def gradients(self, dummies: Array, inputs: Array) -> Array:
         """Return f (n, parameters) for rows of y (n, q) and of w (n, inputs)."""
-        scores = dummies @ self._scores
-        return np.hstack([dummies, flatten(scores[:, :, None] * inputs[:, None])])
+        # The long axis goes last, where NumPy's loops are quick.
+        y, w = np.ascontiguousarray(dummies.T), np.ascontiguousarray(inputs.T)
+        by_input = (self._scores.T @ y)[:, None] * w
+        return np.vstack([y, by_input.reshape(-1, len(dummies))]).T
 
     def add_factor_noise(self, products: Array) -> None:
         """Add ``Cov(f | y)``, from the total ``yy'`` (q, q).
@@ -205,37 +207,26 @@ class NodeHessian:
         among_observed = _observed_covariance(observed, weighted_observed, shares, z, z_means)
         self._matrix[np.ix_(of_observed, of_observed)] += among_observed
 
-    def add_pairs(
-        self, expected: Array, inputs: Array, shares: Array, first_pair: Array, weights: Array
-    ) -> None:
-        """Do what `add_rows` does for rows with any gaps, given a list of (row, node) pairs.
+    def add_moments(self, between: Array, within: Array, means: Array, weights: Array) -> None:
+        """Add the weighted ``Cov(f)`` of some rows, from their moments.
 
         Parameters
         ----------
-        expected : (pairs, q) array
-            ``E[y | z]``, which is y itself where that is observed.
-        inputs : (pairs, inputs + 1) array
-            ``(1, w)``.
-        shares : (pairs,) array
-            The node's share of the row's mass.
-        first_pair : (rows,) int array
-            Where each row's pairs begin.
+        between : (parameters, parameters) array
+            The total ``E[ff']``, of which only the entries between two variables are read.
+        within : (q, inputs + 1, inputs + 1) array
+            Each dummy's total ``E[y (1, w)(1, w)']``.
+        means : (rows, parameters) array
+            Each row's ``E[f]``.
         weights : (rows,) array
         """
-        gradients = self.gradients(expected, inputs[:, 1:])  # E[f | z]
-        row_means = np.add.reduceat(gradients * shares[:, None], first_pair)
-        self._matrix -= (row_means.T * weights) @ row_means
-
-        pairs_per_row = np.diff(first_pair, append=len(shares))
-        mass = shares * np.repeat(weights, pairs_per_row)
-        gradients *= np.sqrt(mass)[:, None]
-        self._between += gradients.T @ gradients
-        input_products = flatten(inputs[:, :, None] * inputs[:, None])
-        self._within += ((expected.T * mass) @ input_products).reshape(self._within.shape)
+        self._between += between
+        self._within += within
+        self._matrix -= (means.T * weights) @ means
 
     def finish(self) -> None:
         """Put the terms together. Nothing can be added afterwards."""
-        same_variable = self._owner == self._owner[:, None]
+        same_variable = self.owner == self.owner[:, None]
         self._between[same_variable] = 0.0
         self._matrix += self._between
         del self._between  # as large as the Hessian

@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import gammaln, logsumexp
 
 from mixedlv import MixedFactor
+from mixedlv._core.costs import likelihood as costs
 from mixedlv._core.grassmann import likelihood
 from mixedlv._core.grassmann.partition import draw_states, log_partition, routes
 from mixedlv._core.grassmann.totals.mixed_rows import MixedRows
@@ -62,6 +63,36 @@ def test_value_gradient_and_exact_hessian(kinds, k, gaps, covariate):
         rtol=1e-4,
         atol=1e-4,
     )
+
+
+@pytest.mark.parametrize("by_variable", [True, False])
+@pytest.mark.parametrize("k", [1, 3])
+def test_both_hessians_of_scattered_gaps_equal_differences(monkeypatch, by_variable, k):
+    monkeypatch.setattr(costs, "hessian_by_variable_pays", lambda **sizes: by_variable)
+    data, declared = categories(120, MIXED, 2, seed=0)
+    data.iloc[:30] = with_gaps(data.iloc[:30].astype(float), 0.7, seed=0)
+    options = {"n_factors": k, "freq_weights": 1 + np.arange(120) % 3, "communalities": "pooled"}
+    objective = MixedFactor(data, **options, **declared)._problem.objective
+    assert len(objective.likelihood._rows._on_lattice.rows) > 4
+    rng = np.random.default_rng(0)
+    theta, *directions = rng.normal(0, 0.4, (5, len(objective.scale)))
+    directions = np.array(directions)
+    numerical = numerical_gradient(
+        lambda w: directions @ objective.at(theta + w @ directions)[1], np.zeros(4), 1e-4
+    )
+    exact = objective.information(theta, directions, False, lambda: None)
+    assert_allclose(exact, -numerical, rtol=1e-4, atol=1e-4)
+
+
+def test_a_repeated_question_gets_the_same_answer():
+    problem = MixedFactor(with_gaps(questionnaire(60, 14, 2, seed=0), 0.3, seed=0))._problem
+    params = problem.shape.split(np.linspace(-0.5, 0.5, 28)[None])
+    value, gradient, _ = problem.likelihood.total(params)
+    first = np.r_[value, gradient.flat()[0]]
+    value, gradient, _ = problem.likelihood.total(params)
+    assert (np.r_[value, gradient.flat()[0]] == first).all()
+    params.loadings[0, 0] += 1
+    assert problem.likelihood.total(params).value != value
 
 
 def test_a_row_far_beyond_the_shared_nodes_gets_its_own():

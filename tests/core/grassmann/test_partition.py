@@ -78,8 +78,29 @@ def test_wide_lattice_against_counting(size, k, norm):
 def test_splitting_a_large_grid_counts_each_node_once(monkeypatch):
     bias, g = random_case(1, 12, 3, 3.0)
     monkeypatch.setattr(lattice, "_LARGEST_GRID", 3000)
+    monkeypatch.setattr(lattice, "_WHOLE_BOX", 0)
     found = log_partition(bias[None, :1], g[None], (2,) * 12, route="lattice").log_z[0, 0]
     assert found == pytest.approx(state_probabilities(bias[0], g)[2], abs=1e-8)
+
+
+@pytest.mark.parametrize("whole_box", [0, np.inf])
+@pytest.mark.parametrize("k", [2, 3])
+@pytest.mark.parametrize("shift", [0.0, 300.0])  # the second overflows on a whole box
+def test_whole_and_pruned_boxes_equal_the_plain_sum(monkeypatch, whole_box, k, shift):
+    monkeypatch.setattr(lattice, "_WHOLE_BOX", whole_box)
+    rng, sizes = np.random.default_rng(k), (2, 2, 3, 3, 5)
+    bias, g = rng.normal(shift, 1.0, (3, 2, 10)), rng.normal(0.0, 0.6, (3, 10, k))
+    found, plain = (log_partition(bias, g, sizes, route=route) for route in ("lattice", "plain"))
+    for ours, wanted in zip(found[:3], plain[:3], strict=True):
+        assert_allclose(ours, wanted, rtol=0, atol=1e-7)
+
+
+def test_a_mode_where_the_normal_density_underflows():
+    """No run of equal sizes overflows alone, and the mode is 42 from the origin."""
+    sizes, g = (2, 3, 2), np.array([[14.0, 0.1], [14.0, -0.1], [0.0, 0.1], [14.0, 0.0]])
+    bias = np.array([-200.0, -200.0, 0.0, -200.0])
+    found = log_partition(bias[None, None], g[None], sizes, route="lattice").log_z[0, 0]
+    assert found == pytest.approx(state_probabilities(bias, g, sizes)[2], abs=1e-8)
 
 
 def test_biases_too_far_apart_for_one_table():

@@ -15,11 +15,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array, chunks, transposed
+from .box import sum_over_box
 from .integrand import CACHE, Nodes, integrate, log_product, runs
 from .sums import Sizes, Sums, join_fields
 
 _LARGEST_GRID = 2**19  # bounds held at once (4 MB); a larger grid is refined a half at a time
 _UNPRUNED = 60_000  # below this many (node, variable) pairs, pruning costs more than it saves
+_WHOLE_BOX = 2**19  # and below this many if only the gradient is wanted, which `box` gives cheaply
 _LEAST_NODES_PER_AXIS = 5  # the first grid need not be coarser, however many dummies there are
 _EXTRA_NODES_PER_AXIS = 1.5  # beyond length / spacing: one for the far end, and half for rounding
 _MARGIN_TRIM = 0.5  # a node stands for a cell around it, so the outermost can lie this far in
@@ -43,7 +45,8 @@ def lattice(
 ) -> Sums:
     """Return what `integrate` does. ``bias`` is (B, q) and ``loadings`` (B, q, k)."""
     terms, axes = _on_principal_axes(bias, loadings)
-    log_z, mean, second = join_fields(
+    sums = None if pairs else _on_whole_boxes(terms, sizes, rule)
+    log_z, mean, second = sums or join_fields(
         integrate(terms[part], sizes, (_weighted(points, rule) for points in blocks), pairs)
         for part, blocks in _points_by_part(terms, sizes, rule)
     )
@@ -59,6 +62,26 @@ def lattice_nodes(bias: Array, loadings: Array, sizes: Sizes, rule: Rule) -> Nod
     points = np.concatenate(list(blocks), axis=1)
     points[1:] = axes[0] @ points[1:]
     return _weighted(points, rule)
+
+
+def _on_whole_boxes(terms: Array, sizes: Sizes, rule: Rule) -> Sums | None:
+    """Sum over each member's whole box; None if pruning would be quicker, or on an overflow."""
+    k = terms.shape[2] - 1
+    if k == 1:  # there is nothing to split
+        return None
+    low, high = _boxes(terms[:, :, 1:], sizes, rule)
+    shapes = np.ceil((high - low) / rule.step).astype(int) + 1
+    work = shapes.max(axis=0).prod(dtype=float) * len(sizes)
+    if work > _WHOLE_BOX:
+        return None
+    results = []
+    for part in chunks(len(terms), CACHE // work):
+        sums = sum_over_box(terms[part], sizes, low[part], shapes[part].max(axis=0), rule.step)
+        if sums is None:
+            return None
+        results.append(sums)
+    log_z, mean, second = join_fields(results)
+    return log_z, mean, second
 
 
 def _on_principal_axes(bias: Array, loadings: Array) -> tuple[Array, Array]:
@@ -84,8 +107,9 @@ def _points_by_part(
 
     A small box is shared by the whole batch. Otherwise each member has its own, pruned.
     """
-    low, high = _box(terms[:, :, 1:], sizes, rule)
-    shape = np.ceil((high - low) / rule.step) + 1
+    lows, highs = _boxes(terms[:, :, 1:], sizes, rule)
+    low = lows.min(axis=0)
+    shape = np.ceil((highs.max(axis=0) - low) / rule.step) + 1
     work = shape.prod() * terms.shape[1]
     if work <= _UNPRUNED:
         every_index = np.nonzero(np.ones(shape.astype(int)))
@@ -93,13 +117,12 @@ def _points_by_part(
         for part in chunks(len(terms), CACHE // work):
             yield part, iter([grid])
     else:
-        for part in chunks(len(terms), 1):
-            low, high = _box(terms[part, :, 1:], sizes, rule)
-            yield part, _Pruner(terms[part.start], sizes, rule).points(low, high)
+        for i, own in enumerate(terms):
+            yield slice(i, i + 1), _Pruner(own, sizes, rule).points(lows[i], highs[i])
 
 
-def _box(loadings: Array, sizes: Sizes, rule: Rule) -> tuple[Array, Array]:
-    """Return the corners (k,) of a box around every centre G'y of a batch of G (B, q, k).
+def _boxes(loadings: Array, sizes: Sizes, rule: Rule) -> tuple[Array, Array]:
+    """Return the corners (B, k) of a box around every centre G'y, for each G (B, q, k).
 
     Along an axis, the farthest centre has each variable at its farthest level; the first level
     lies at 0. A unit Gaussian has fallen by the rule's depth ``sqrt(2 depth)`` beyond that.
@@ -107,7 +130,7 @@ def _box(loadings: Array, sizes: Sizes, rule: Rule) -> tuple[Array, Array]:
     margin = np.sqrt(2 * rule.depth) - _MARGIN_TRIM
     low = sum(run.of(loadings).min(axis=2, initial=0.0).sum(axis=1) for run in runs(sizes))
     high = sum(run.of(loadings).max(axis=2, initial=0.0).sum(axis=1) for run in runs(sizes))
-    return np.min(low, axis=0) - margin, np.max(high, axis=0) + margin
+    return np.asarray(low) - margin, np.asarray(high) + margin
 
 
 def _grid_points(index: tuple[Array, ...], corner: Array, spacing: float) -> Array:

@@ -11,6 +11,8 @@ goes the quickest of four ways:
 In shapes, B is the size of a batch of parameters; there are q columns, r covariates and k factors.
 """
 
+import copy
+
 import numpy as np
 
 from ...arrays import Array, rowdot
@@ -38,6 +40,7 @@ class DiscreteRows:
     def __init__(self, rows: Rows, kinds: Kinds, k: int) -> None:
         self.kinds = kinds
         self.k = k
+        self._last: tuple[tuple[bytes, bool, bool], LoglikeTotal] | None = None
         missing = np.isnan(rows.values)
 
         complete = rows.take(np.flatnonzero(~missing.any(axis=1)))
@@ -72,7 +75,20 @@ class DiscreteRows:
         return total
 
     def __call__(self, params: Parameters, rough: bool, may_sample: bool) -> LoglikeTotal:
-        """Return the total and its gradient for a batch of parameters."""
+        """Return the total and its gradient for a batch of parameters.
+
+        The last answer for a single set is kept. Newton's method asks for it up to three times: as
+        the end of a climb, for the information, and as the start of its steps.
+        """
+        if len(params.loadings) > 1:
+            return self._total(params, rough, may_sample)
+        question = (params.flat().tobytes(), rough, may_sample)
+        last = self._last  # read once, as another thread may replace it
+        if last is None or last[0] != question:
+            last = self._last = question, self._total(params, rough, may_sample)
+        return copy.deepcopy(last[1])  # the caller subtracts Z's part in place
+
+    def _total(self, params: Parameters, rough: bool, may_sample: bool) -> LoglikeTotal:
         batch_size, _, r = params.coefficients.shape
         value, gradient = self._complete_total(params)
         variance = np.zeros(batch_size)

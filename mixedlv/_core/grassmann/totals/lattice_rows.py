@@ -23,6 +23,7 @@ from ..hessian import NEGLIGIBLE_SHARE, NodeHessian
 from ..partition.integrand import CACHE, Nodes, log_factors
 from ..partition.lattice import Rule, lattice_nodes
 from ..posterior import missing_variables
+from .scattered_gaps import add_by_variable
 
 MOST_LATTICE_FACTORS = 3  # with more, a lattice has too many nodes for rows or second derivatives
 
@@ -34,7 +35,6 @@ _LEAST_LOG_MASS = -300.0  # as good as no mass, but clear of the slow subnormal 
 
 # The sizes of one pass over some rows, which bound its memory.
 _FEWEST_ROWS = 16  # fewer would waste the matrix products
-_MOST_PAIR_GRADIENTS = 2**20  # rows times nodes times parameters
 _MOST_SHARES = 2**22  # rows times nodes
 
 
@@ -104,32 +104,41 @@ class LatticeRows:
     def add_hessian(self, hessian: NodeHessian, terms: Array, rule: Rule) -> Rows:
         """Add the rows' Hessian, and return the strays that it omits."""
         lattice = self._lattice(terms, rule)
-        n_parameters = len(terms) + hessian.n_scores * hessian.k
-        n_patterns = len(self._missing_columns)
+        n_nodes = len(lattice.edge)
         is_stray = np.zeros(len(self.rows), bool)
-        if costs.hessian_by_pairs_pays(len(self.rows), n_patterns, len(lattice.edge), n_parameters):
-            rows_per_pass = _MOST_PAIR_GRADIENTS / (len(lattice.edge) * n_parameters)
+        rows_per_pass = max(_FEWEST_ROWS, _MOST_SHARES // n_nodes)
+        if costs.hessian_by_variable_pays(
+            n_rows=len(self.rows),
+            n_patterns=len(self._missing_variables),
+            n_gaps=int(self._missing_variables.sum(axis=1)[self._pattern].sum()),
+            n_variables=len(self.kinds.sizes),
+            n_parameters=len(hessian.owner),
+            n_nodes=n_nodes,
+        ):
             for part in chunks(len(self.rows), rows_per_pass):
-                is_stray[part] = self._add_by_pairs(hessian, part, terms, lattice)
+                is_stray[part] = self._add_by_variable(hessian, part, terms, lattice)
         else:
-            rows_per_pass = max(_FEWEST_ROWS, _MOST_SHARES // len(lattice.edge))
             for rows in members(self._pattern):  # adjacent, since they are sorted
                 for some in chunks(len(rows), rows_per_pass):
                     part = slice(rows[0] + some.start, rows[0] + some.stop)
                     is_stray[part] = self._add_one_pattern(hessian, part, terms, lattice)
         return self.rows.take(is_stray)
 
-    def _add_by_pairs(
+    def _add_by_variable(
         self, hessian: NodeHessian, part: slice, terms: Array, lattice: _Lattice
     ) -> Array:
         """Add the Hessian of some rows with any gaps, and flag the strays among them."""
         shares, weights, is_stray = self._shares(part, terms, lattice)
-        row, node = np.nonzero(shares > NEGLIGIBLE_SHARE)
-        missing = self._missing_columns[self._pattern[part]]
-        expected = np.where(missing[row], lattice.chances.T[node], self._dummies[part][row])
-        first_pair = np.flatnonzero(np.diff(row, prepend=-1))
-        points = lattice.nodes.points.T[node]
-        hessian.add_pairs(expected, points, shares[row, node], first_pair, weights)
+        kept = shares.max(axis=0) > NEGLIGIBLE_SHARE
+        add_by_variable(
+            hessian,
+            lattice.nodes.points.compress(kept, axis=1),
+            lattice.chances.compress(kept, axis=1),
+            shares.compress(kept, axis=1),
+            lacks=self._missing_variables[self._pattern[part]],
+            dummies=self._dummies[part],
+            weights=weights,
+        )
         return is_stray
 
     def _add_one_pattern(
@@ -157,10 +166,10 @@ class LatticeRows:
         log_integrand = factors.sum(axis=0) + nodes.log_weights
         depth = log_integrand.max() - log_integrand
         kept = depth < most_depth
-        return _Lattice(
-            nodes=nodes.take(kept),
-            log_factors=factors[:, kept],
-            chances=chances[:, kept],
+        return _Lattice(  # a mask as an index would leave these in column order, which is slower
+            nodes=Nodes(nodes.points.compress(kept, axis=1), nodes.log_weights[kept]),
+            log_factors=factors.compress(kept, axis=1),
+            chances=chances.compress(kept, axis=1),
             edge=(depth[kept] > most_depth - _EDGE_DEPTH).astype(float),
             most_on_edge=np.exp(-_STRAY_EXPONENT * rule.depth),
         )

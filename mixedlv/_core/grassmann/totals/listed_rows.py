@@ -16,7 +16,7 @@ from ..hessian import NodeHessian
 from ..partition.enumeration import states
 from ..posterior import Gaps, group_gaps
 
-_STATES_PER_PASS = 2**12  # on average; it bounds the memory that their gradients take
+_STATES_PER_PASS = 2**10  # on average; their gradients then stay in the cache
 
 
 class ListedRows:
@@ -31,7 +31,8 @@ class ListedRows:
     def __init__(self, rows: Rows, kinds: Kinds) -> None:
         groups = group_gaps(np.isnan(rows.values), kinds)
         self.rows = rows.take(np.concatenate([gaps.rows for gaps in groups]))
-        self.states = np.concatenate([_completions(rows.values, gaps) for gaps in groups])
+        by_column = np.hstack([_completions(rows.values, gaps) for gaps in groups])
+        self.states = by_column.T  # the long axis is contiguous, which makes its products quicker
         counts = np.concatenate([[math.prod(gaps.sizes)] * len(gaps.rows) for gaps in groups])
         self._first_state = np.cumsum(counts) - counts  # of each row, (n,)
         self._row = np.repeat(np.arange(len(counts)), counts)  # of each state, (S,)
@@ -65,9 +66,9 @@ class ListedRows:
             inputs = np.c_[self._exog[own, 1:], centres.T[own]]
             gradients = hessian.gradients(self.states[own], inputs)
             first_state = self._first_state[rows] - own.start
-            row_means = np.add.reduceat(gradients * shares[own, None], first_state)
-            centred = gradients - row_means[self._row[own] - rows.start]
-            hessian.add_scatter(centred, weights[own])
+            row_means = np.add.reduceat(gradients.T * shares[own], first_state, axis=1)
+            gradients -= np.repeat(row_means, np.diff(bounds)[rows], axis=1).T
+            hessian.add_scatter(gradients, weights[own])
 
     def _distribution(self, params: Parameters) -> tuple[Array, Array, Array]:
         """Return each row's term (B, n), each state's share of it (B, S), and ``G'y`` (B, k, S)."""
@@ -86,7 +87,7 @@ class ListedRows:
 
 
 def _completions(values: Array, gaps: Gaps) -> Array:
-    """Return a group's rows of ``values`` (n, q) with the gaps filled in every way: (states, q)."""
-    table = np.repeat(values[gaps.rows, None], math.prod(gaps.sizes), axis=1)
-    np.put_along_axis(table, gaps.columns[:, None], states(gaps.sizes)[None], axis=2)
-    return table.reshape(-1, values.shape[1])
+    """Return a group's rows of ``values`` (n, q) with the gaps filled in every way: (q, states)."""
+    table = np.repeat(values[gaps.rows].T[:, :, None], math.prod(gaps.sizes), axis=2)
+    table[gaps.columns, np.arange(len(gaps.rows))[:, None]] = states(gaps.sizes).T
+    return table.reshape(len(table), -1)
