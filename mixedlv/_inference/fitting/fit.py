@@ -325,22 +325,20 @@ def fit_with(
     return fit_class(problem, estimate, covariance, root, llf, retvals, alerts)
 
 
+def widened(params: Parameters, k: int, size: float, seed: int = 0) -> Parameters:
+    """Return parameters for k factors, whose new loadings are random and of about ``size``."""
+    n_rows, n_present = params.loadings.shape
+    extra = np.random.default_rng(seed).normal(size=(n_rows, k - n_present))
+    return params._replace(loadings=np.hstack([params.loadings, size * extra]))
+
+
 def fit_above(
     nested: Fit, problem: Problem, settings: Settings, covariance: Covariance | None = None
 ) -> Fit:
     """Fit a model that contains the one of ``nested``, never ending below it."""
-    loadings = nested.params.loadings
-    extra = np.random.default_rng(0).normal(
-        size=(len(loadings), problem.shape.k - loadings.shape[1])
-    )
-
-    def padded(size: float) -> Parameters:
-        if not extra.size:
-            return nested.params
-        return nested.params._replace(loadings=np.hstack([loadings, size * extra]))
-
-    fit = fit_problem(problem, settings, covariance, hints=[padded(0.05)])
+    k = problem.shape.k
+    fit = fit_problem(problem, settings, covariance, hints=[widened(nested.params, k, 0.05)])
     if fit.height >= nested.height:
         return fit
-    onward = fit_problem(problem, settings, covariance, start=padded(1e-4))
+    onward = fit_problem(problem, settings, covariance, start=widened(nested.params, k, 1e-4))
     return max(fit, onward, key=lambda candidate: candidate.height)
