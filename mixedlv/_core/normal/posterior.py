@@ -8,27 +8,30 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, transposed
+from ..arrays import Array, flatten, matvec, transposed
 from ..costs import normal as costs
 from ..kinds import Kinds
 from ..parameters import Parameters, in_own_units
 from ..sample import Rows
-from .integrals import CELLS_AT_ONCE, RowBlock, RowIntegrals
-from .rules import Ladder, Rule
+from .integrals import CELLS_AT_ONCE, RowBlock, RowIntegrals, RowMoments
+from .rules import Rule, rules_for_a_row
 
 # How near two rungs must come on a row's log-likelihood, with one factor, two, and more. The
 # higher rung is taken, which is several times nearer to the truth.
 _AGREEMENT = (1e-6, 1e-4, 5e-3)
+# The same for its gradient's sake, which is only ever summed or squared over many rows.
+_AGREEMENT_FOR_SLOPES = (1e-6, 1e-3, 5e-3)
+# And, with up to two factors, on their means and standard deviations in units of the latter.
+_AGREEMENT_OF_MOMENTS = (1e-4, 3e-3, 5e-3)
 
 # A function of some rows' integrals and a rule: their log-likelihoods, and an array for each row.
 _Measure = Callable[[RowIntegrals, Rule], tuple[Array, Array]]
 
 
-def _measured(
+def _climb(
     measure: _Measure,
-    kinds: Kinds,
-    params: Parameters,
-    by_column: Rows,
+    integrals: RowIntegrals,
+    agreements: tuple[float, ...],
     watched: slice | None = None,
 ) -> Array:
     """Return what ``measure`` gives for each row, on the first rung that is good enough for it.
@@ -40,27 +43,41 @@ def _measured(
     def judged(loglikes: Array, result: Array) -> Array:
         return np.c_[loglikes, result[:, watched]] if watched else loglikes[:, None]
 
-    k = params.loadings.shape[1]
-    ladder, agreement = Ladder(k), _AGREEMENT[min(k, 3) - 1]
-    highest = max(ladder.highest_within(costs.NODE_CELLS_FOR_A_ROW / kinds.n_scores), 2)
-    distinct, where = by_column.distinct()
-    integrals = RowIntegrals(RowBlock(distinct, kinds), params)
+    k, kinds = integrals.slopes.shape[1], integrals.block.predictors.kinds
+    agreement = agreements[min(k, 3) - 1]
+    rules = rules_for_a_row(k, costs.NODE_CELLS_FOR_A_ROW / kinds.n_scores)
     if watched:
-        below = judged(*measure(integrals, ladder[1]))
+        below = judged(*measure(integrals, next(rules)))
     else:
-        below = integrals.loglikes(ladder[1])[:, None]
-    loglikes, found = measure(integrals, ladder[2])
+        below = integrals.loglikes(next(rules))[:, None]
+    loglikes, found = measure(integrals, next(rules))
     result = found.copy()
-    active = np.arange(len(distinct))
-    for rung in range(3, highest + 1):
+    active = np.arange(len(result))
+    while True:
         figures = judged(loglikes, found)
         going = np.flatnonzero(np.abs(figures - below).max(axis=1) > agreement)
-        if len(going) == 0:
-            break
+        if len(going) == 0 or (rule := next(rules, None)) is None:
+            return result
         active, below, integrals = active[going], figures[going], integrals.take(going)
-        loglikes, found = measure(integrals, ladder[rung])
+        loglikes, found = measure(integrals, rule)
         result[active] = found
-    return result[where]
+
+
+def _distinct(kinds: Kinds, params: Parameters, by_column: Rows) -> tuple[RowIntegrals, Array]:
+    """Return the distinct rows' integrals, and each row's place among them."""
+    distinct, where = by_column.distinct()
+    return RowIntegrals(RowBlock(distinct, kinds), params), where
+
+
+def _measured(
+    measure: _Measure,
+    kinds: Kinds,
+    params: Parameters,
+    by_column: Rows,
+    watched: slice | None = None,
+) -> Array:
+    integrals, where = _distinct(kinds, params, by_column)
+    return _climb(measure, integrals, _AGREEMENT, watched)[where]
 
 
 def row_loglikes(kinds: Kinds, params: Parameters, rows: Rows) -> Array:
@@ -74,25 +91,39 @@ def row_loglikes(kinds: Kinds, params: Parameters, rows: Rows) -> Array:
 
 def row_scores(kinds: Kinds, params: Parameters, rows: Rows) -> Parameters:
     def measure(integrals: RowIntegrals, rule: Rule) -> tuple[Array, Array]:
-        moments = integrals.moments(rule)
-        return moments.loglikes, integrals.row_scores(moments).flat()
+        loglikes, pulls, widening = integrals.moments(rule)
+        return loglikes, np.column_stack([loglikes, flatten(pulls), widening])
 
-    return params.take(None).with_entries(_measured(measure, kinds, params, rows.by_column(kinds)))
+    integrals, where = _distinct(kinds, params, rows.by_column(kinds))
+    found = _climb(measure, integrals, _AGREEMENT_FOR_SLOPES)
+    n_predictors, k = integrals.slopes.shape
+    pulls, widening = np.split(found[:, 1:], [n_predictors * (k + 1)], axis=1)
+    moments = RowMoments(found[:, 0], pulls.reshape(-1, n_predictors, k + 1), widening)
+    return Parameters(*(part[where] for part in integrals.row_scores(moments)))
 
 
 def posterior_moments(kinds: Kinds, params: Parameters, by_column: Rows) -> tuple[Array, Array]:
-    def measure(integrals: RowIntegrals, rule: Rule) -> tuple[Array, Array]:
-        loglikes, moments = [], []  # of (1, x)
-        for some in integrals.at_nodes(rule):
-            loglikes.append(some.loglikes)
-            moments.append((some.shares[:, None, :] * rule.points) @ rule.points.T)
-        second, to_z = np.concatenate(moments), integrals.to_z
-        spread = second - second[:, :, :1] * second[:, :1, :]
-        both = [to_z @ second[:, :, :1], to_z @ spread @ transposed(to_z)]
-        return np.concatenate(loglikes), np.concatenate(both, axis=2)
+    """Return ``E[z]`` and ``Cov(z)``, from the moments of the rule's own x.
 
-    found = _measured(measure, kinds, params, by_column)
-    return found[:, :, 0], found[:, :, 1:]
+    The variance of x is near 1, so half of an error in it is that of the standard deviation.
+    """
+    k = params.loadings.shape[1]
+
+    def measure(integrals: RowIntegrals, rule: Rule) -> tuple[Array, Array]:
+        x = rule.points[1:]
+        powers = np.vstack([x, (x[:, None] * x / 2).reshape(k * k, -1)]).T
+        loglikes, moments = [], []
+        for some in integrals.at_nodes(rule, any_order=True):
+            loglikes.append(some.loglikes)
+            moments.append(some.shares @ powers)
+        return np.concatenate(loglikes), np.concatenate(moments)
+
+    integrals, where = _distinct(kinds, params, by_column)
+    found = _climb(measure, integrals, _AGREEMENT_OF_MOMENTS, slice(None) if k <= 2 else None)
+    mean = found[:, :k]
+    covariance = 2 * found[:, k:].reshape(-1, k, k) - mean[:, :, None] * mean[:, None, :]
+    centre, root = integrals.to_z[:, :, 0], integrals.to_z[:, :, 1:]
+    return (centre + matvec(root, mean))[where], (root @ covariance @ transposed(root))[where]
 
 
 def pair_scores(kinds: Kinds, params: Parameters, by_column: Rows) -> Array:

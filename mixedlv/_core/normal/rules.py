@@ -6,11 +6,12 @@ that the low moments are nearly those of the whole sphere. Each row of data turn
 random rotation of its own, so that what angular error is left cancels over the rows.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import roots_genlaguerre
+from scipy.special import roots_genlaguerre, roots_hermitenorm
 from scipy.stats import ortho_group
 
 from ..arrays import Array
@@ -20,6 +21,7 @@ from ..arrays import Array
 _RADII_FOR_ONE = (3, 5, 8, 14, 28, 60, 150)
 _SIZES_FOR_TWO = ((3, 18), (4, 40), (6, 96), (9, 240), (14, 600), (24, 1600), (40, 4000))
 _SIZES_PER_FACTOR = ((2, 4), (3, 12), (5, 28), (7, 80), (11, 220), (18, 640))
+_SIDES_OF_GRIDS = (5, 7, 10, 15, 24, 42, 80, 200)  # for a single row with two factors
 
 _SHARE_POWER = 0.3  # outer radii weigh little but vary most, so directions go by a root of weight
 # Radii beyond these are left out, with up to two factors and with more. They lie so far out since a
@@ -121,6 +123,28 @@ class Ladder:
     def highest_within(self, n_nodes: float) -> int:
         """Return the highest rung with no more nodes than this, or else the lowest."""
         return max(sum(size <= n_nodes for _, size in self._sizes) - 1, 0)
+
+
+@lru_cache(maxsize=len(_SIDES_OF_GRIDS))
+def _grid(side: int) -> Rule:
+    """Return the product of two Gauss-Hermite rules of ``side`` nodes."""
+    nodes, masses = roots_hermitenorm(side)
+    log_weights = np.log(masses / masses.sum()) + nodes * nodes / 2
+    pairs = np.indices((side, side)).reshape(2, -1)
+    pairs = pairs[:, np.hypot(*nodes[pairs]) < _FARTHEST[0]]
+    return Rule(np.vstack([np.ones(pairs.shape[1]), nodes[pairs]]), log_weights[pairs].sum(axis=0))
+
+
+def rules_for_a_row(k: int, most_nodes: float) -> Iterator[Rule]:
+    """Yield ever finer rules for a row by itself: two, and then those within ``most_nodes``.
+
+    Its angular error has no other rows to cancel with. In two dimensions a grid has far less of it.
+    """
+    if k == 2:
+        grids = enumerate(map(_grid, _SIDES_OF_GRIDS))
+        return (grid for rung, grid in grids if rung < 2 or len(grid) <= most_nodes)
+    ladder = Ladder(k)
+    return (ladder[rung] for rung in range(1, max(ladder.highest_within(most_nodes), 2) + 1))
 
 
 @lru_cache(maxsize=32)
