@@ -150,7 +150,7 @@ def test_beyond_the_reach_says_what_would_fit():
     with pytest.raises(ValueError, match=r"at most 30 binary .* n_factors <= 10 with all 60"):
         MixedFactor(data, n_factors=11)
     with pytest.raises(ValueError, match=r"3,000 distinct rows.*the limit is about"):
-        MixedFactor(data, np.sqrt(np.arange(3000)), n_factors=3)
+        MixedFactor(data, np.random.default_rng(0).normal(size=(3000, 3)), n_factors=3)
     with pytest.raises(ValueError, match="Each incomplete row"):
         MixedFactor(with_gaps(questionnaire(30000, 60, 2, seed=0), 0.5, seed=0), n_factors=4)
 

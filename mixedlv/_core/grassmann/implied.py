@@ -12,6 +12,7 @@ from ..parameters import Parameters, in_own_units
 from ..sample import Moments, Rows, Sample
 from .partition import draw_states, log_partition
 from .posterior import RowConditioner
+from .strata_sums import StrataSums
 
 
 def implied_moments(
@@ -48,6 +49,7 @@ def _joint_moments(kinds: Kinds, params: Parameters, strata: Array, weights: Arr
     r = strata.shape[1]
     w, g = np.split(in_own_units(params), [px])
     weights = weights / weights.sum()
+    strata, weights = StrataSums(kinds, g.shape[1], strata, weights).stand_ins(params)
     bias = strata @ params.coefficients[px:].T
     sums = log_partition(bias[None], g[None], kinds.sizes, weights, pairs=True)
 

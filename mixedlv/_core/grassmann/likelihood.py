@@ -10,11 +10,10 @@ biases b_s and total weight w_s. In shapes, B is the size of a batch of paramete
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, chunks, transposed
+from ..arrays import chunks
 from ..costs import budgets
 from ..costs import likelihood as costs
 from ..kinds import Kinds
@@ -22,7 +21,8 @@ from ..latent import Hessian, LoglikeTotal, Recipe, SampleLikelihood
 from ..parameters import Parameters
 from ..sample import Rows, Sample
 from .hessian import NodeHessian
-from .partition import FEW_STRATA, log_partition, nodes_for, plan
+from .partition import FEW_STRATA, nodes_for, plan
+from .strata_sums import StrataSums
 from .totals.discrete_rows import DiscreteRows
 from .totals.lattice_rows import MOST_LATTICE_FACTORS
 from .totals.mixed_rows import MixedRows
@@ -36,17 +36,6 @@ _ROUGH_NOISE = 1e-6
 _EXACT_NOISE = 1e-9
 _ROUGH_SAMPLING_NOISE = 2e-3
 _FINAL_SAMPLING_NOISE = 1e-4
-
-
-class _Plan(NamedTuple):
-    """A route to Z, and its estimated time for all strata."""
-
-    seconds: float
-    route: str
-
-    @property
-    def is_sampled(self) -> bool:
-        return self.route == "sampling"
 
 
 @dataclass(frozen=True)
@@ -69,13 +58,13 @@ class Likelihood(SampleLikelihood):
 
     def __init__(self, sample: Sample, kinds: Kinds, k: int, like: _Recipe | None = None) -> None:
         super().__init__(sample, kinds, k)
-        n_strata = max(len(sample.strata), 1)
-        self._rough_plan = _Plan(*plan(kinds.sizes, k, n_strata, may_sample=True))
-        self._final_plan = _Plan(*plan(kinds.sizes, k, n_strata, may_sample=False))
-        if like is not None and like.is_noisy:
-            self._rough_plan = self._rough_plan._replace(route="sampling")
-        elif like is not None:
-            self._rough_plan = self._final_plan
+        self._final_sums = StrataSums(kinds, k, sample.strata, sample.strata_weights)
+        self._rough_sums = self._final_sums
+        _, quickest = plan(kinds.sizes, k, max(len(sample.strata), 1), may_sample=True)
+        if quickest == "sampling" if like is None else like.is_noisy:
+            self._rough_sums = StrataSums(
+                kinds, k, sample.strata, sample.strata_weights, sampled=True
+            )
 
         many_states = math.prod(kinds.sizes) > costs.MOST_STATES_OF_SMALL_MODEL
         self.is_large = self.is_noisy or (many_states and k <= MOST_LATTICE_FACTORS)
@@ -90,24 +79,29 @@ class Likelihood(SampleLikelihood):
             self._rows = MixedRows(rows, kinds, k)
 
         if self.is_noisy:
-            exact_seconds = self._final_plan.seconds + self._rows.seconds(may_sample=False)
+            exact_seconds = self._final_sums.seconds + self._rows.seconds(may_sample=False)
             if exact_seconds > budgets.EXACT_EVALUATION if like is None else like.is_sampled:
-                self._final_plan = self._rough_plan
+                self._final_sums = self._rough_sums
 
     def recipe(self) -> Recipe:
         return _Recipe(self.kinds, self.k, self.is_noisy, self.is_sampled)
 
     @property
     def is_noisy(self) -> bool:
-        return self._rough_plan.is_sampled
+        return self._rough_sums.is_sampled
 
     @property
     def is_sampled(self) -> bool:
-        return self._final_plan.is_sampled
+        return self._final_sums.is_sampled
 
     @property
     def seconds(self) -> float:
-        return self._rows.seconds(may_sample=self.is_noisy) + self._rough_plan.seconds
+        return self._rows.seconds(may_sample=self.is_noisy) + self.strata_seconds
+
+    @property
+    def strata_seconds(self) -> float:
+        """The part of `seconds` that goes on Z."""
+        return self._rough_sums.seconds
 
     @property
     def has_exact_hessian(self) -> bool:
@@ -116,7 +110,7 @@ class Likelihood(SampleLikelihood):
             return True
         if not self.is_large:
             return False
-        n_strata = len(self.sample.strata)
+        n_strata = self._rough_sums.n_stand_ins
         if n_strata <= 1:
             return True
         n_parameters = self.kinds.q + self.kinds.n_scores * self.k
@@ -126,34 +120,16 @@ class Likelihood(SampleLikelihood):
     def total(
         self, params: Parameters, rough: bool = False, for_slopes: bool = False
     ) -> LoglikeTotal:
-        """Return the log-likelihood (B,) and its gradient, for a batch of parameters.
-
-        The gradient of log Z is ``E[y]`` by b and ``E[yy']G`` by G. For ``rough`` and
-        ``for_slopes`` see `log_partition`.
-        """
-        px = self.kinds.px
-        strata = self.sample.strata  # (m, r)
-        weights = self.sample.strata_weights  # (m,)
-        chosen = self._rough_plan if rough else self._final_plan
-        value, gradient, variance = self._rows(params, rough, may_sample=chosen.is_sampled)
-        if len(strata) == 0:
+        """Return the log-likelihood (B,) and its gradient, for a batch of parameters."""
+        sums = self._rough_sums if rough else self._final_sums
+        value, gradient, variance = self._rows(params, rough, may_sample=sums.is_sampled)
+        if len(self.sample.strata) == 0 or self.kinds.q == 0:
             return LoglikeTotal(value, gradient, variance)
 
-        bias = strata @ transposed(params.coefficients[:, px:])  # (B, m, q)
-        partition = log_partition(
-            bias,
-            params.loadings[:, px:],
-            self.kinds.sizes,
-            weights,
-            rough=rough,
-            route=chosen.route,
-            for_slopes=for_slopes,
-        )
-        gradient.coefficients[:, px:] -= (transposed(partition.mean) * weights) @ strata
-        gradient.loadings[:, px:] -= partition.second
-        if partition.error is not None:
-            variance = variance + _sampling_variance(partition.error, weights)
-        return LoglikeTotal(value - partition.log_z @ weights, gradient, variance)
+        of_strata = sums.total(params, rough, for_slopes)
+        gradient.coefficients[:, self.kinds.px :] -= of_strata.gradient.coefficients
+        gradient.loadings[:, self.kinds.px :] -= of_strata.gradient.loadings
+        return LoglikeTotal(value - of_strata.value, gradient, variance + of_strata.variance)
 
     def value_noise(self, rough: bool) -> float:
         if rough:
@@ -190,7 +166,7 @@ class Likelihood(SampleLikelihood):
         coefficients = params.coefficients[self.kinds.px :]  # (q, r)
         loadings = params.loadings[self.kinds.px :]  # (q, k)
         hessian = NodeHessian(self.kinds, n_covariates, self.k)
-        for exog, weight in zip(sample.strata, sample.strata_weights, strict=True):
+        for exog, weight in zip(*self._rough_sums.stand_ins(params, rough), strict=True):
             bias = coefficients @ exog
             count = _HESSIAN_COUNT * weight / sample.nobs if n_strata <= FEW_STRATA else weight
             nodes = nodes_for(bias, loadings, self.kinds.sizes, count, rough)
@@ -216,10 +192,3 @@ class Likelihood(SampleLikelihood):
             for part, part_ahead, part_behind in zip(result, ahead, behind, strict=True):
                 part[batch] = ((part_ahead - part_behind).T / (2 * step)).T
         return result
-
-
-def _sampling_variance(errors: Array, weights: Array) -> Array:
-    """Return the variance (B,) of ``sum_s w_s log Z_s``, from its terms' standard errors (B, m)."""
-    if len(weights) <= FEW_STRATA:  # they share their points, so their errors add up
-        return (errors @ weights) ** 2
-    return errors**2 @ weights**2

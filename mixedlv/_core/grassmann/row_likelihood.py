@@ -9,16 +9,15 @@ from ..arrays import Array, distinct_rows
 from ..kinds import Kinds
 from ..parameters import Parameters
 from ..sample import Rows
-from .partition import log_partition
 from .posterior import Posterior, RowConditioner
+from .strata_sums import StrataSums
 
 
 def row_loglikes(kinds: Kinds, params: Parameters, rows: Rows) -> Array:
     """Return each row's log-likelihood, unweighted: (n,)."""
     posterior = RowConditioner(rows.by_column(kinds), kinds).posterior(params.take(None))
-    bias, stratum = _stratum_biases(kinds, params, rows)
-    partition = log_partition(bias[None], params.loadings[None, kinds.px :], kinds.sizes)
-    loglikes = posterior.log_weight[0] - partition.log_z[0, stratum]
+    sums, stratum = _strata_sums(kinds, params, rows)
+    loglikes = posterior.log_weight[0] - sums.log_z(params)[stratum]
     # An empty row's two terms are the same sum, but may come by routes with different errors.
     is_empty = np.isnan(rows.values).all(axis=1)
     return np.where(is_empty, 0.0, loglikes)
@@ -73,22 +72,20 @@ def _discrete_scores(
         (E[y | row] - E[y]) exog'    by the coefficients, (n, q, r)
         E[yz' | row] - E[yz']        by G, (n, q, k).
     """
-    bias, stratum = _stratum_biases(kinds, params, given.rows)
-    loadings = params.loadings[kinds.px :]
-    # The strata go in as a batch, since `log_partition` would otherwise add up their E[yz'].
-    repeated = np.broadcast_to(loadings, (len(bias), *loadings.shape))
-    prior = log_partition(bias[:, None], repeated, kinds.sizes)
+    sums, stratum = _strata_sums(kinds, params, given.rows)
+    prior_mean, prior_second = sums.moments(params)
 
     dummies = posterior.discrete.reshape(given.y.shape)
-    d_bias = dummies - prior.mean[stratum, 0]
+    d_bias = dummies - prior_mean[stratum]
     d_coefficients = d_bias[:, :, None] * given.rows.exog[:, None, :]
-    d_loadings = dummies[:, :, None] * posterior.mean[0][:, None, :] - prior.second[stratum]
+    d_loadings = dummies[:, :, None] * posterior.mean[0][:, None, :] - prior_second[stratum]
     for gaps, mixture in zip(given.gaps, posterior.mixtures, strict=True):
         d_loadings[gaps.rows[:, None], gaps.columns] += mixture.cross_covariance[0]
     return d_coefficients, d_loadings
 
 
-def _stratum_biases(kinds: Kinds, params: Parameters, rows: Rows) -> tuple[Array, Array]:
-    """Return b (m, q) for the m distinct rows of covariates, and each row's stratum (n,)."""
+def _strata_sums(kinds: Kinds, params: Parameters, rows: Rows) -> tuple[StrataSums, Array]:
+    """Return the sums for the distinct rows of covariates, and each row's stratum (n,)."""
     examples, stratum = distinct_rows(rows.exog[:, 1:])
-    return rows.exog[examples] @ params.coefficients[kinds.px :].T, stratum
+    k = params.loadings.shape[1]
+    return StrataSums(kinds, k, rows.exog[examples], np.ones(len(examples))), stratum

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._common.messages import counted
 from ..._core.costs import budgets
+from ..._core.grassmann.likelihood import Likelihood
 from ..._core.grassmann.partition import MAX_COLUMNS, MAX_ENUMERATED, plan
 from ..._core.latent import SampleLikelihood
 from ..._core.normal.distribution import MOST_FACTORS
@@ -39,6 +40,7 @@ class GrassmannReach(Reach):
         return "" if shape.latent.within_reach(shape.k) else _too_many_states(shape)
 
     def check_cost(self, likelihood: SampleLikelihood, rows_suffice: Callable[[int], bool]) -> None:
+        assert isinstance(likelihood, Likelihood)
         shape, sample = self.shape, likelihood.sample
         seconds, strata = likelihood.seconds, len(sample.strata)
         evaluations = _EVALUATIONS if likelihood.has_exact_hessian else 1000 + 10 * shape.n_free
@@ -50,13 +52,16 @@ class GrassmannReach(Reach):
             return
         size = f"{_discrete(shape)} and {counted(shape.k, 'factor')}"
         or_factors = " or factors" if shape.k > 1 else ""
-        for_strata = plan(shape.kinds.sizes, shape.k, strata, True)[0]
-        if strata > 1 and for_strata > seconds / 2:
+        if strata > 1 and likelihood.strata_seconds > seconds / 2:
+            # Interpolated strata cost as much as fewer that are summed one by one.
+            share = likelihood.strata_seconds / plan(shape.kinds.sizes, shape.k, strata, True)[0]
+            may_interpolate = shape.r > 2 and not likelihood.is_noisy
+            or_covariates = "keep only one continuous covariate, " if may_interpolate else ""
             raise ValueError(
-                f"The covariates have {strata:,} distinct rows, and each needs its own sum over "
+                f"The covariates have {strata:,} distinct rows, which need too many sums over "
                 f"the binary states. With {size} the limit is about "
-                f"{int(strata / excess):,}. Round or group the continuous covariates, "
-                f"or use fewer binary variables{or_factors}."
+                f"{int(share * strata / excess):,}. Round or group the continuous covariates, "
+                f"{or_covariates}or use fewer binary variables{or_factors}."
             )
         remedies = ["Leave out the variables with most gaps"]
         if shape.k > 1:

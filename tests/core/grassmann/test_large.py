@@ -8,7 +8,7 @@ from scipy.special import gammaln, logsumexp
 
 from mixedlv import MixedFactor
 from mixedlv._core.costs import likelihood as costs
-from mixedlv._core.grassmann import likelihood
+from mixedlv._core.grassmann import likelihood, strata_sums
 from mixedlv._core.grassmann.partition import draw_states, log_partition, routes
 from mixedlv._core.grassmann.totals.mixed_rows import MixedRows
 from mixedlv._core.search.gaussian_sketch import GaussianSketch
@@ -204,6 +204,7 @@ def test_a_sampled_fit_agrees_with_the_exact_one(monkeypatch):
         return (0.02, "sampling") if len(sizes) == 20 else routes.plan(sizes, *rest, **named)
 
     monkeypatch.setattr(likelihood, "plan", always_sample)
+    monkeypatch.setattr(strata_sums, "plan", always_sample)
     sampled = MixedFactor(data, **options).fit()
     assert sampled.converged
     assert sampled.llf == pytest.approx(exact.llf, abs=0.1)
@@ -230,5 +231,8 @@ def test_sizes_past_the_limits_are_refused(q, k):
 
 def test_many_covariate_rows_turn_four_factors_over_to_sampling():
     data = questionnaire(300, 32, 4, seed=0)
-    few, many = (MixedFactor(data, np.arange(300) % m, n_factors=4)._problem for m in (2, 300))
+    scattered = np.random.default_rng(0).normal(size=(300, 3))  # too many to interpolate
+    few, many = (
+        MixedFactor(data, exog, n_factors=4)._problem for exog in (np.arange(300) % 2, scattered)
+    )
     assert (few.likelihood.is_sampled, many.likelihood.is_sampled) == (False, True)

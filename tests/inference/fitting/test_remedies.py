@@ -64,6 +64,7 @@ ONE_IN_TWO[["x0", "x3"]] += np.random.default_rng(0).normal(size=(300, 1))
 GROUPS = np.arange(200) % 20
 CLUSTERED = {"cov_type": "cluster", "cov_kwds": {"groups": GROUPS}}
 MANY = questionnaire(3000, 60, 2, seed=0)
+SCATTERED = np.random.default_rng(0).normal(size=(3000, 3))
 FREE, POOLED, EQUAL = ({"communalities": name} for name in ("free", "pooled", "equal"))
 
 # What is said, the arguments that provoke it, and the words of each remedy with its changes.
@@ -166,9 +167,10 @@ CASES = {
         {"three indicators": {"pattern": "a =~ x0 + x1 + x2"}},
     ),
     "distinct rows": (
-        {"data": MANY, "exog": np.sqrt(np.arange(3000)), "n_factors": 3, "then": only_build},
+        {"data": MANY, "exog": SCATTERED, "n_factors": 3, "then": only_build},
         {
-            "Round": {"exog": np.sqrt(np.arange(3000)).round()},
+            "Round": {"exog": SCATTERED.round()},
+            "only one continuous covariate": {"exog": SCATTERED[:, 0]},
             "fewer binary variables": {"data": MANY.iloc[:, :15]},
             "or factors": {"n_factors": 2},
         },

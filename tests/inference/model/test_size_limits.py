@@ -116,7 +116,8 @@ def test_a_refusal_names_no_more_variables_than_would_do():
 )
 def test_the_limits_on_distinct_covariate_rows_are_about_true(q, k, about):
     def build(nobs):
-        return MixedFactor(binaries(q, nobs), np.sqrt(np.arange(nobs)), n_factors=k)
+        exog = np.random.default_rng(0).normal(size=(nobs, 3))  # too many to interpolate
+        return MixedFactor(binaries(q, nobs), exog, n_factors=k)
 
     assert f"{about:,}" in (ROOT / "docs/performance.md").read_text(encoding="utf-8")
     build(int(0.9 * about))
