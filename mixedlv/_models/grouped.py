@@ -7,7 +7,8 @@ import pandas as pd
 
 from .._core.arrays import COMPLEX_STEP, Array, complex_slope
 from .._inference.groups.problem import GroupedProblem
-from .._results.groups.rows import by_group, grouped_predictions
+from .._results.fit.row_model import RowModel
+from .._results.fit.row_output import output_at, prediction_table
 from .._results.outcomes.screening import Screening
 from .factor import FactorModel
 
@@ -38,11 +39,8 @@ class GroupMembers(FactorModel):
         """Return each row's term of `loglike`, with its weight applied."""
         if (problem := self._grouped) is None:
             return super().loglikeobs(params)
-        rows, loglikes = (
-            problem.data.need_rows("loglikeobs"),
-            problem.factor_distribution.row_loglikes,
-        )
-        values = by_group(lambda _: loglikes, (), problem, problem.read_params(params))[0]
+        rows = problem.data.need_rows("loglikeobs")
+        values = output_at(RowModel.loglikes, problem, problem.read_params(params)).to_numpy()
         return np.where(rows.counted(), values * rows.weights, 0.0)
 
     def score_obs(self, params: Any) -> Array:
@@ -60,7 +58,7 @@ class GroupMembers(FactorModel):
     ) -> pd.DataFrame:
         """Return what the results' ``predict`` would, at any ``params``."""
         if (problem := self._grouped) is not None:
-            return grouped_predictions(problem, problem.read_params(params), data, exog, groups)
+            return prediction_table(problem, problem.read_params(params), data, exog, groups)
         if groups is not None:
             raise ValueError("This model has no groups, so leave groups out.")
         return super().predict(params, data, exog)

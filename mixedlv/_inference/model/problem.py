@@ -198,6 +198,11 @@ class Problem(OnlyFields):
         by_name = np.eye(len(spread))[np.argsort(self.axes.rows.core_names, kind="stable")]
         return np.vstack([related, spread * discrete, by_name])
 
+    @cached_property
+    def last_scores(self) -> dict[Any, Any]:
+        """The training rows' latest factor scores with their errors, under what decides them."""
+        return {}
+
     def variant(self, **changes: Any) -> "Problem":
         return replace(self, **changes).check()
 

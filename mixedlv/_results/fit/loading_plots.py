@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..._common.messages import level, listing, suggestion
 from ..._data.columns.coding import decode
+from ..._data.frames.libraries import is_dask
 from ..._data.frames.vectors import per_row
 from ..._inference.fitting.fit import Fit
 from ..._inference.solutions.item_scale import marginal_curves
@@ -117,6 +118,8 @@ class LoadingPlots:
         chosen = names[:2] if factors is None else chosen_factors(factors, names)
         if len(chosen) > 2:
             raise ValueError(f"A biplot shows one or two factors, not {len(chosen)}.")
+        if is_dask(data):
+            raise ValueError("A biplot needs its rows in memory. Pass data.sample(...).compute().")
         scores = np.empty((0, len(chosen)))
         if data is not None or self._fit.problem.data.rows is not None:
             scores = self.factor_scores(data)[chosen].to_numpy()

@@ -1,139 +1,83 @@
 """Row-wise output, for the training rows or new ones."""
 
-import inspect
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..._common.messages import counted, whole_number
 from ..._common.runtime import blas_threads
 from ..._core.arrays import Array
-from ..._core.latent import FactorDistribution
 from ..._core.parameters import Parameters
-from ..._core.row_blocks import RowFunction, map_rows
-from ..._core.sample import Rows
-from ..._data.columns.array_axes import label
-from ..._data.columns.coding import decode
-from ..._data.columns.own_output import CODED
-from ..._data.frames.labels import relabel
+from ..._data.frames.libraries import is_dask
 from ..._inference.fitting.fit import Fit
 from ..._inference.model.problem import Problem
 from ..._inference.solutions.solution import Solution
-from ..._warnings import warn
+from .lazy_rows import by_partition
+from .row_model import CodedRows, Output, RowModel, for_user, in_own_labels, is_dasks_trial
 
 
-def _is_dasks_trial(data: Any) -> bool:
-    """Tell whether Dask is calling with two made-up rows, to learn the output's columns.
-
-    They have levels such as "foo", which real rows must not have. Should Dask rename its function,
-    it will ask for ``meta`` again; no real partition can be mistaken for the trial.
-    """
-    frame = inspect.currentframe() if isinstance(data, pd.DataFrame) and len(data) == 2 else None
-    while frame is not None:
-        module = frame.f_globals.get("__name__", "")
-        if module.partition(".")[0] in ("dask", "dask_expr"):  # only Dask's innermost call counts
-            return frame.f_code.co_name in ("emulate", "_emulate")
-        frame = frame.f_back
-    return False
-
-
-def new_frame(problem: Problem, data: Any, exog: Any) -> pd.DataFrame:
-    frame = problem.data.design.frame(data, exog)
-    return frame.iloc[:0] if _is_dasks_trial(data) else frame
-
-
-def coded_rows(problem: Problem, data: Any, exog: Any) -> tuple[Rows, Array, pd.Index]:
-    """Return the usable rows of ``data`` or of training, their flags among all, and the index."""
-    if data is None:
-        if exog is not None:
-            raise ValueError("exog goes with new data: pass data as well.")
-        rows, index = problem.data.need_rows("Row-wise output", True), problem.data.index
-        usable = np.ones(len(rows), bool)
-    else:
-        frame = new_frame(problem, data, exog)
-        (rows, usable), index = problem.data.design.rows(frame, problem.quantified), frame.index
-    if not usable.all():
-        warn(
-            f"Results are NaN for lack of a covariate in {counted((~usable).sum(), 'row')}.",
-            ValueWarning,
+def _training_rows(problem: Problem, model: RowModel) -> CodedRows:
+    data = problem.data
+    if data.source.startswith("dask"):
+        raise ValueError(
+            "This model was fitted to a Dask DataFrame, whose rows are never collected. Pass the "
+            "frame as data, as in factor_scores(ddf): the result is lazy too."
         )
-    return rows, usable, index
+    rows = data.need_rows("Row-wise output", True)
+    codes = None if model.groups is None else data.need_groups().codes
+    return CodedRows(rows, np.ones(len(rows), bool), data.index, codes)
 
 
-def for_each_row(
-    function: RowFunction,
-    shape: tuple[int, ...],
+def row_output(
+    output: Output,
     problem: Problem,
-    params: Parameters,
+    model: RowModel,
     data: Any = None,
     exog: Any = None,
-) -> tuple[Array, pd.Index]:
-    """Apply a row-wise function to ``data``, or else to the training rows; return the index too."""
-    rows, usable, index = coded_rows(problem, data, exog)
-    result = np.full((len(usable), *shape), np.nan)
-    with blas_threads(len(problem.kinds.sizes) < 26):
-        result[usable] = map_rows(function, params, rows, *shape)
-    return result, index
+    groups: Any = None,
+) -> Any:
+    """Return one of `RowModel`'s outputs for ``data``, lazily on Dask, or for the training rows."""
+    if is_dask(data):
+        return by_partition(output, model, data, exog, groups)
+    if data is not None:
+        return output(model, model.code(data, exog, groups))
+    for name, given in (("groups", groups), ("exog", exog)):
+        if given is not None:
+            raise ValueError(f"{name} goes with new data: pass data as well.")
+    return output(model, _training_rows(problem, model))
 
 
-def prediction_table(problem: Problem, params: Parameters, data: Any, exog: Any) -> pd.DataFrame:
-    """Return each variable's mean, or its levels' chances, given the row's other variables."""
-    means, index = for_each_row(
-        problem.factor_distribution.predict_from_rest,
-        (problem.kinds.p,),
-        problem,
-        params,
-        data,
-        exog,
-    )
-    table = label(problem.kinds.predictions(means), None, problem.axes.predictions)
-    return for_user(problem, table.set_axis(index), data)
+def output_at(output: Output, problem: Problem, params: Parameters, *given: Any) -> Any:
+    """Do as `row_output`, for an output that needs only the parameters."""
+    return row_output(output, problem, RowModel.of(problem, params), *given)
 
 
-def best_guesses(latent: FactorDistribution, params: Parameters, rows: Rows) -> Array:
-    """Fill gaps with the mean or, where there are three or more levels, the likeliest of them."""
-    kinds, means = latent.kinds, latent.fill_gaps(params, rows)
-    guesses = [
-        own[:, 1] if own.shape[1] == 2 else own.argmax(axis=1) for own in kinds.chances(means)
-    ]
-    return np.column_stack([means[:, : kinds.px], *guesses])
+def prediction_table(problem: Problem, params: Parameters, *given: Any) -> Any:
+    return output_at(RowModel.predictions, problem, params, *given)
 
 
-def in_own_labels(problem: Problem, values: Array, index: pd.Index | None) -> pd.DataFrame:
-    """Label values by variable, and put three or more levels back as the user wrote them."""
-    design = problem.data.design
-    table = pd.DataFrame(design.axis.to_written(values), index, design.names)
-    for variable in design.variables:
-        if variable.kind.n_levels > 2 and not problem.quantified:
-            table[variable.name] = decode(variable, table[variable.name].to_numpy())
-    return table
+def score_table(part: str, problem: Problem, model: RowModel, *given: Any) -> Any:
+    """Return the factors' posterior "mean" or "sd".
+
+    One computation gives both, so that of the training rows is kept for the other to be asked for.
+    """
+    names = model.factors[0].names
+    if any(argument is not None for argument in given):
+        both = row_output(RowModel.scores, problem, model, *given)
+    else:
+        arrays = [*(own.flat() for own in model.params), *(x for f in model.factors for x in f[1:])]
+        key = (*names, *(array.tobytes() for array in arrays))
+        if (both := problem.last_scores.get(key)) is None:
+            both = row_output(RowModel.scores, problem, model)
+            problem.last_scores.clear()
+            problem.last_scores[key] = both
+    columns = {f"{part} {name}": name for name in names}
+    return both[list(columns)].rename(columns=columns)
 
 
-def for_user(
-    problem: Problem, table: pd.DataFrame, data: Any, covariates: Any = None
-) -> pd.DataFrame:
-    table.attrs[CODED] = True
-    return relabel(table, problem.data.design.output_labels(data, covariates))
-
-
-def score_tables(solution: Solution, data: Any, exog: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the posterior means and standard deviations of a solution's factors."""
-    problem, factors = solution.fit.problem, solution.score_map
-
-    def both(params: Parameters, rows: Rows) -> Array:
-        mean, covariance = problem.factor_distribution.factor_moments(params, rows)
-        spread = np.sqrt(factors.variances(covariance))
-        return np.stack([factors.means(mean, rows.exog), spread], axis=1)
-
-    shape = (2, len(factors.names))
-    values, index = for_each_row(both, shape, problem, solution.params, data, exog)
-    return (
-        pd.DataFrame(values[:, 0], index, factors.names),
-        pd.DataFrame(values[:, 1], index, factors.names),
-    )
+def scoring_model(solution: Solution) -> RowModel:
+    return RowModel.of(solution.fit.problem, solution.params, solution.score_map)
 
 
 class RowOutput:
@@ -145,6 +89,9 @@ class RowOutput:
     def _solution(self) -> Solution:
         raise NotImplementedError
 
+    def _scoring_model(self) -> RowModel:
+        return scoring_model(self._solution)
+
     def factor_scores(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
         """Return each row's factor scores: the factors' mean given its observed cells.
 
@@ -155,7 +102,8 @@ class RowOutput:
         ----------
         data : DataFrame or array_like, optional
             New rows, with any gaps. Columns are matched by name and coded as in training. The
-            default is the training rows, less those that were dropped.
+            default is the training rows, less those that were dropped. A Dask DataFrame gives a
+            lazy result with its partitions; a model that was fitted to one needs it again here.
         exog : DataFrame or array_like, optional
             The new rows' covariates, if they are not columns of ``data``.
 
@@ -164,7 +112,7 @@ class RowOutput:
         DataFrame
             Rows by factors, with the data's index.
         """
-        return score_tables(self._solution, data, exog)[0]
+        return score_table("mean", self._fit.problem, self._scoring_model(), data, exog)
 
     def factor_scores_bse(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
         """Return the scores' standard errors: the factors' spread given the observed cells.
@@ -176,7 +124,7 @@ class RowOutput:
         data, exog
             As in `factor_scores`.
         """
-        return score_tables(self._solution, data, exog)[1]
+        return score_table("sd", self._fit.problem, self._scoring_model(), data, exog)
 
     def loglikeobs(self, data: Any = None, exog: Any = None) -> pd.Series:
         """Return the log-likelihood of each row's observed cells; 0 if there are none.
@@ -188,10 +136,7 @@ class RowOutput:
         data, exog
             As in `factor_scores`.
         """
-        fit = self._fit
-        row_loglikes = fit.problem.factor_distribution.row_loglikes
-        values, index = for_each_row(row_loglikes, (), fit.problem, fit.params, data, exog)
-        return pd.Series(values, index, name="loglike")
+        return output_at(RowModel.loglikes, self._fit.problem, self._fit.params, data, exog)
 
     def predict(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
         """Return each variable's mean given the row's other observed variables.
@@ -220,20 +165,7 @@ class RowOutput:
         data, exog
             As in `factor_scores`.
         """
-        fit = self._fit
-        problem, design = fit.problem, fit.problem.data.design
-        values, index = for_each_row(
-            partial(best_guesses, problem.factor_distribution),
-            (len(problem.kinds),),
-            problem,
-            fit.params,
-            data,
-            exog,
-        )
-        if data is not None and np.isnan(values).any():  # a row without a covariate
-            given = design.values(design.frame(data, exog), problem.quantified)
-            values = np.where(np.isnan(values), given, values)
-        return for_user(problem, in_own_labels(problem, values, index), data)
+        return output_at(RowModel.imputed, self._fit.problem, self._fit.params, data, exog)
 
     def simulate(
         self, nobs: int | None = None, seed: Any = None, *, data: Any = None
@@ -261,11 +193,11 @@ class RowOutput:
         exog, index = covariate_rows(problem, nobs, data, rng)
         with blas_threads(len(problem.kinds.sizes) < 26):
             values = problem.factor_distribution.draw(self._fit.params, exog, rng)
-        table = in_own_labels(problem, values, index)
+        table = in_own_labels(design, problem.quantified, values, index)
         if not problem.quantified:
             table = table.astype(dict.fromkeys(design.named("binary"), int))
         covariates = pd.DataFrame(exog[:, 1:], table.index, list(design.covariates.columns[1:]))
-        return for_user(problem, pd.concat([table, covariates], axis=1), None, data)
+        return for_user(design, pd.concat([table, covariates], axis=1), None, data)
 
 
 def covariate_rows(
@@ -276,7 +208,7 @@ def covariate_rows(
         raise ValueError("The first argument is a number of rows. Pass covariates as data=.")
     if data is not None:
         frame = design.covariate_frame(data)
-        frame = frame.iloc[:0] if _is_dasks_trial(data) else frame
+        frame = frame.iloc[:0] if is_dasks_trial(data) else frame
         exog, usable = design.exog(frame)
         if not usable.all():
             raise ValueError(

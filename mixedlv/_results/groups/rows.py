@@ -1,82 +1,18 @@
 """Row-wise output of a model with groups: each row under its own group's parameters."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._common.messages import counted, listing, whole_number
+from ..._common.messages import whole_number
 from ..._common.runtime import blas_threads
 from ..._core.arrays import Array
-from ..._core.parameters import Parameters
-from ..._core.row_blocks import RowFunction, map_rows
-from ..._core.sample import Rows
-from ..._data.columns.array_axes import label
-from ..._data.frames.vectors import per_row
 from ..._inference.groups.common_scale import common_scale
 from ..._inference.groups.problem import GroupedProblem
-from ..fit.row_output import (
-    best_guesses,
-    coded_rows,
-    covariate_rows,
-    for_user,
-    in_own_labels,
-    new_frame,
-)
+from ..fit.row_model import RowModel, for_user, group_positions, in_own_labels
+from ..fit.row_output import covariate_rows, output_at, prediction_table, score_table
 from .base import GroupedEstimates
-
-
-def _new_codes(problem: GroupedProblem, frame: pd.DataFrame, groups: Any) -> Array:
-    """Return the group of each new row, from ``groups`` or else the model's own column."""
-    name = problem.groups.name
-    if groups is None and (not name or name not in frame.columns):
-        column = f"the column {name!r}, or " if name else ""
-        raise ValueError(f"New rows must bring their group. Give {column}groups=.")
-    cells = per_row(name if groups is None else groups, frame, frame.index, "groups")
-    codes = problem.groups.positions(cells)
-    if (codes < 0).any():
-        source = f" in {cells.name!r}" if isinstance(cells.name, str) else ""
-        raise ValueError(
-            f"The group{source} is missing in {counted((codes < 0).sum(), 'row')}: "
-            f"{listing(frame.index[codes < 0])}. Fill it in, or drop them."
-        )
-    return codes
-
-
-def by_group(
-    function_of: Callable[[int], RowFunction],
-    shape: tuple[int, ...],
-    problem: GroupedProblem,
-    params: Parameters,
-    data: Any = None,
-    exog: Any = None,
-    groups: Any = None,
-) -> tuple[Array, pd.Index]:
-    """Apply each group's row-wise function to its rows of ``data``, or else of training."""
-    if data is None and groups is not None:
-        raise ValueError("groups goes with new data: pass data as well.")
-    rows, usable, index = coded_rows(problem, data, exog)
-    codes = problem.groups.codes
-    if data is not None:
-        codes = _new_codes(problem, new_frame(problem, data, exog), groups)
-    assert codes is not None
-    result = np.full((len(usable), *shape), np.nan)
-    with blas_threads(len(problem.kinds.sizes) < 26):
-        for g in np.unique(codes[usable & (codes >= 0)]).tolist():
-            own = rows.take(codes[usable] == g)
-            result[usable & (codes == g)] = map_rows(function_of(g), params.take(g), own, *shape)
-    return result, index
-
-
-def grouped_predictions(
-    problem: GroupedProblem, params: Parameters, data: Any, exog: Any, groups: Any
-) -> pd.DataFrame:
-    predict, shape = problem.factor_distribution.predict_from_rest, (problem.kinds.p,)
-    means, index = by_group(lambda _: predict, shape, problem, params, data, exog, groups)
-    table = label(problem.kinds.predictions(means), None, problem.axes.predictions)
-    return for_user(problem, table.set_axis(index), data)
 
 
 def _rows_like_training(
@@ -102,22 +38,10 @@ def _rows_like_training(
 class GroupedRows(GroupedEstimates):
     """Scores, predictions and draws, in the rows' own order."""
 
-    def _score_tables(self, data: Any, exog: Any, groups: Any) -> list[pd.DataFrame]:
-        fit, problem = self._fit, self._fit.problem
-
-        def of_group(group: int) -> RowFunction:
-            factors = common_scale(fit, group)
-
-            def both(params: Parameters, rows: Rows) -> Array:
-                mean, covariance = problem.factor_distribution.factor_moments(params, rows)
-                spread = np.sqrt(factors.variances(covariance))
-                return np.stack([factors.means(mean, rows.exog), spread], axis=1)
-
-            return both
-
-        names = list(self.model.factors)
-        values, index = by_group(of_group, (2, len(names)), problem, fit.params, data, exog, groups)
-        return [pd.DataFrame(values[:, i], index, names) for i in range(2)]
+    def _scoring_model(self) -> RowModel:
+        fit = self._fit
+        factors = (common_scale(fit, group) for group in range(len(self.groups)))
+        return RowModel.of(fit.problem, fit.params, *factors)
 
     def factor_scores(
         self, data: Any = None, exog: Any = None, *, groups: Any = None
@@ -133,39 +57,27 @@ class GroupedRows(GroupedEstimates):
             As in `MixedFactorResults.factor_scores`.
         groups : str or array_like, optional
             The new rows' groups, or their column's name. By default it is the model's own column.
+            With a Dask DataFrame it is a name or a Dask Series.
         """
-        return self._score_tables(data, exog, groups)[0]
+        return score_table("mean", self._fit.problem, self._scoring_model(), data, exog, groups)
 
     def factor_scores_bse(
         self, data: Any = None, exog: Any = None, *, groups: Any = None
     ) -> pd.DataFrame:
         """Return the standard errors of `factor_scores`, which has the same arguments."""
-        return self._score_tables(data, exog, groups)[1]
+        return score_table("sd", self._fit.problem, self._scoring_model(), data, exog, groups)
 
     def loglikeobs(self, data: Any = None, exog: Any = None, *, groups: Any = None) -> pd.Series:
         """Return each row's unweighted log-likelihood, given its group; see `factor_scores`."""
-        problem, params = self._fit.problem, self._fit.params
-        loglikes = problem.factor_distribution.row_loglikes
-        values, index = by_group(lambda _: loglikes, (), problem, params, data, exog, groups)
-        return pd.Series(values, index, name="loglike")
+        return output_at(RowModel.loglikes, self._fit.problem, self._fit.params, data, exog, groups)
 
     def predict(self, data: Any = None, exog: Any = None, *, groups: Any = None) -> pd.DataFrame:
         """Do as `MixedFactorResults.predict`, given each row's group; see `factor_scores`."""
-        return grouped_predictions(self._fit.problem, self._fit.params, data, exog, groups)
+        return prediction_table(self._fit.problem, self._fit.params, data, exog, groups)
 
     def impute(self, data: Any = None, exog: Any = None, *, groups: Any = None) -> pd.DataFrame:
         """Do as `MixedFactorResults.impute`, given each row's group; see `factor_scores`."""
-        problem, params, design = self._fit.problem, self._fit.params, self._fit.problem.data.design
-        guess, shape = partial(best_guesses, problem.factor_distribution), (len(problem.kinds),)
-        values, index = by_group(lambda _: guess, shape, problem, params, data, exog, groups)
-        if np.isnan(values).any():  # a row without a covariate, or of a group that was left out
-            given = (
-                problem.data.need_rows("impute").values
-                if data is None
-                else design.values(design.frame(data, exog))
-            )
-            values = np.where(np.isnan(values), given, values)
-        return for_user(problem, in_own_labels(problem, values, index), data)
+        return output_at(RowModel.imputed, self._fit.problem, self._fit.params, data, exog, groups)
 
     def simulate(
         self, nobs: int | None = None, seed: Any = None, *, data: Any = None, groups: Any = None
@@ -188,7 +100,8 @@ class GroupedRows(GroupedEstimates):
         design = problem.data.design
         if data is not None:
             exog, index = covariate_rows(problem, nobs, data, rng)
-            codes = _new_codes(problem, design.covariate_frame(data).iloc[: len(exog)], groups)
+            frame = design.covariate_frame(data).iloc[: len(exog)]
+            codes = group_positions(problem.groups, frame, groups)
         elif groups is not None:
             raise ValueError("groups goes with data. For one group, use group(label).simulate().")
         else:
@@ -198,7 +111,7 @@ class GroupedRows(GroupedEstimates):
             for g in np.unique(codes).tolist():
                 own, params = codes == g, self._fit.params.take(g)
                 values[own] = problem.factor_distribution.draw(params, exog[own], rng)
-        table = in_own_labels(problem, values, index)
+        table = in_own_labels(design, problem.quantified, values, index)
         table = table.astype(dict.fromkeys(design.named("binary"), int))
         covariates = pd.DataFrame(exog[:, 1:], table.index, list(design.covariates.columns[1:]))
         table = pd.concat([table, covariates], axis=1)
@@ -206,4 +119,4 @@ class GroupedRows(GroupedEstimates):
         while not problem.groups.name and name in table:
             name += "_"
         table[name] = pd.Index(self.groups).take(codes)
-        return for_user(problem, table, None, data)
+        return for_user(design, table, None, data)

@@ -21,7 +21,8 @@ from ..._report.tables.loadings import correlation_block, loading_blocks
 from ..._report.tables.summary import Summary, estimates_block, fixed, whole
 from ..fit.item_statistics import ItemStatistics
 from ..fit.loading_plots import LoadingPlots
-from ..fit.row_output import score_tables
+from ..fit.row_model import RowModel
+from ..fit.row_output import score_table, scoring_model
 from ..fit.scale_statistics import ScaleStatistics
 from ..read_only import PrintedResult
 from .bootstrap import SolutionBootstrap
@@ -101,13 +102,16 @@ class SolutionResults(LoadingPlots, ItemStatistics, ScaleStatistics, PrintedResu
         runtime = Runtime(n_jobs, progress)
         return SolutionBootstrap(self._solution, nrep, method, search, seed, runtime)
 
+    def _scoring_model(self) -> RowModel:
+        return scoring_model(self._solution)
+
     def factor_scores(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
         """Return the scores on these factors; see `MixedFactorResults.factor_scores`."""
-        return score_tables(self._solution, data, exog)[0]
+        return score_table("mean", self._fit.problem, self._scoring_model(), data, exog)
 
     def factor_scores_bse(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
         """Return those scores' standard errors; see `MixedFactorResults.factor_scores_bse`."""
-        return score_tables(self._solution, data, exog)[1]
+        return score_table("sd", self._fit.problem, self._scoring_model(), data, exog)
 
     def _facts(self) -> list[tuple[str, str]]:
         return []
