@@ -14,7 +14,10 @@ CHEAP_NODE_CELLS = 4e5  # the least for one evaluation while an estimate is refi
 SLOPE_NODE_CELLS = 6e7  # and the most
 VALUE_NODE_CELLS = 1e9  # the most for the reported log-likelihood
 NODE_CELLS_FOR_A_ROW = 1e5  # in row-wise output
-IMPLIED_NODE_CELLS = 2e7  # for the implied moments
+_IMPLIED_NODE_CELLS = 2e7  # for the implied moments
+# With more factors, errors must cancel over the directions of many nodes, and none can be spared.
+_MOST_FACTORS_FOR_FEWER_NODES = 2
+_ENOUGH_NODES_FOR_STAND_INS = 600
 
 # Multiplications in the Hessian's matrix product, which is of (row, node) pairs by parameters.
 _MOST_PRODUCTS = 2e12
@@ -24,6 +27,14 @@ _FEWEST_FOR_A_PATTERN = 500  # parameters; with fewer, that product is not most 
 def evaluation_seconds(n_cells: int, n_nodes: int) -> float:
     """Price the log-likelihood and its gradient, for (row, predictor) cells on a rule."""
     return _EVALUATION + n_cells * (n_nodes + _MODE_IN_NODES) * _NODE_CELL
+
+
+def implied_nodes(n_strata: int, n_stand_ins: int, p: int, k: int) -> float:
+    """Return the most nodes of z for each of the covariate rows that stand in for the strata."""
+    most = _IMPLIED_NODE_CELLS / (n_stand_ins * p)
+    if k > _MOST_FACTORS_FOR_FEWER_NODES:
+        return most
+    return min(most, max(_IMPLIED_NODE_CELLS / (n_strata * p), _ENOUGH_NODES_FOR_STAND_INS))
 
 
 def hessian_nodes(n_rows: int, n_parameters: int) -> float:

@@ -6,11 +6,14 @@ import numpy as np
 
 from ..arrays import Array, chunks
 from ..costs import normal as costs
+from ..interpolation import StrataInterpolator
 from ..kinds import Kinds
 from ..parameters import Parameters, in_own_units
-from .rules import Ladder, row_rotations, row_seeds
+from .rules import Ladder, Rule, row_rotations, row_seeds
 
 _ELEMENTS_AT_ONCE = 2**19
+_TOLERANCE = 1e-9  # of a level's chance, where that is interpolated over the covariates
+_PROBING_RUNG = 1  # its nodes reach far enough to show how smooth the chances are
 
 
 def means_given_factors(kinds: Kinds, params: Parameters, exog: Array, z: Array) -> Array:
@@ -22,17 +25,36 @@ def means_given_factors(kinds: Kinds, params: Parameters, exog: Array, z: Array)
     return means
 
 
+def _stand_ins_and_rule(
+    kinds: Kinds, params: Parameters, strata: Array, weights: Array
+) -> tuple[Array, Array, Rule]:
+    """Return covariate rows and weights, of either sign, that stand for these; and a rule for z.
+
+    The more covariate rows there are, the fewer nodes each has.
+    """
+    k = params.loadings.shape[1]
+    ladder = Ladder(k)
+    probe = ladder[_PROBING_RUNG]
+
+    def probed_means(exog: Array) -> Array:
+        parts = chunks(len(exog), _ELEMENTS_AT_ONCE / (kinds.p * len(probe)))
+        means = (means_given_factors(kinds, params, exog[part], probe.points[1:]) for part in parts)
+        return np.vstack([part.mean(axis=2) for part in means])
+
+    few, few_weights = StrataInterpolator(strata, weights).stand_ins(probed_means, _TOLERANCE)
+    n_nodes = costs.implied_nodes(len(strata), len(few), kinds.p, k)
+    return few, few_weights, ladder[max(ladder.highest_within(n_nodes), 1)]
+
+
 def means_at_nodes(
     kinds: Kinds, params: Parameters, strata: Array, weights: Array
 ) -> Iterator[tuple[Array, Array]]:
     """Yield the columns' means (p, n) at pairs of a covariate row and a node, with their shares.
 
-    The more covariate rows (m, r) there are, the fewer nodes each has; each turns them its own way.
+    Each row that stands in for the strata (m, r) turns the nodes its own way.
     """
     k = params.loadings.shape[1]
-    ladder = Ladder(k)
-    affordable = ladder.highest_within(costs.IMPLIED_NODE_CELLS / (len(strata) * kinds.p))
-    rule = ladder[max(affordable, 1)]
+    strata, weights, rule = _stand_ins_and_rule(kinds, params, strata, weights)
     x = rule.points[1:]
     node_shares = np.exp(rule.log_weights - (x * x).sum(axis=0) / 2)
     for part in chunks(len(strata), _ELEMENTS_AT_ONCE / (kinds.p * len(rule))):

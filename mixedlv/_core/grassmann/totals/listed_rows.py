@@ -31,12 +31,16 @@ class ListedRows:
     def __init__(self, rows: Rows, kinds: Kinds) -> None:
         groups = group_gaps(np.isnan(rows.values), kinds)
         self.rows = rows.take(np.concatenate([gaps.rows for gaps in groups]))
-        by_column = np.hstack([_completions(rows.values, gaps) for gaps in groups])
-        self.states = by_column.T  # the long axis is contiguous, which makes its products quicker
         counts = np.concatenate([[math.prod(gaps.sizes)] * len(gaps.rows) for gaps in groups])
         self._first_state = np.cumsum(counts) - counts  # of each row, (n,)
         self._row = np.repeat(np.arange(len(counts)), counts)  # of each state, (S,)
         self._exog = self.rows.exog[self._row]  # (S, r)
+
+        # The long axis is contiguous, which makes its products quicker.
+        self.states = np.repeat(self.rows.values.T, counts, axis=1).T
+        group_starts = np.cumsum([len(gaps.rows) for gaps in groups[:-1]], dtype=int)
+        for gaps, first_state in zip(groups, np.split(self._first_state, group_starts), strict=True):
+            _fill_gaps(self.states, gaps, first_state)
 
     def __call__(self, params: Parameters) -> tuple[Array, Array]:
         """Return the total (B,), and its gradient (B, q, r + k) by ``[coefficients, loadings]``.
@@ -56,7 +60,7 @@ class ListedRows:
         """Add each row's ``Cov(f) = E[Cov(f | y)] + Cov(E[f | y])``, at one set of parameters."""
         _, (shares,), (centres,) = self._distribution(params.take(None))
         weights = shares * self.rows.weights[self._row]  # (S,)
-        hessian.add_factor_noise((self.states.T * weights) @ self.states)
+        products = np.zeros((self.states.shape[1],) * 2)  # the total yy'
 
         n_rows = len(self.rows)
         n_states = len(self.states)
@@ -69,6 +73,9 @@ class ListedRows:
             row_means = np.add.reduceat(gradients.T * shares[own], first_state, axis=1)
             gradients -= np.repeat(row_means, np.diff(bounds)[rows], axis=1).T
             hessian.add_scatter(gradients, weights[own])
+            scaled = self.states[own].T * np.sqrt(weights[own])
+            products += scaled @ scaled.T
+        hessian.add_factor_noise(products)
 
     def _distribution(self, params: Parameters) -> tuple[Array, Array, Array]:
         """Return each row's term (B, n), each state's share of it (B, S), and ``G'y`` (B, k, S)."""
@@ -86,8 +93,8 @@ class ListedRows:
         return peak + np.log(totals), mass / totals[:, self._row], centres
 
 
-def _completions(values: Array, gaps: Gaps) -> Array:
-    """Return a group's rows of ``values`` (n, q) with the gaps filled in every way: (q, states)."""
-    table = np.repeat(values[gaps.rows].T[:, :, None], math.prod(gaps.sizes), axis=2)
-    table[gaps.columns, np.arange(len(gaps.rows))[:, None]] = states(gaps.sizes).T
-    return table.reshape(len(table), -1)
+def _fill_gaps(table: Array, gaps: Gaps, first_state: Array) -> None:
+    """Fill a group's gaps in every way, in a table (S, q) that repeats each row from its first."""
+    ways = states(gaps.sizes)
+    own_states = first_state[:, None] + np.arange(len(ways))
+    table[own_states[:, :, None], gaps.columns[:, None]] = ways
