@@ -31,6 +31,7 @@ _MOST_ROWS_APART = 4
 
 # Second derivatives.
 MOST_STATES_OF_SMALL_MODEL = 2**12  # up to here, differences of the gradient are quick enough
+MOST_STATES_FOR_HESSIAN = 1296  # of one row's gaps; with more, nodes of its own are quicker
 _HESSIAN_OVERHEAD_PER_STRATUM = 1e-3
 _HESSIAN_NODES_OF_ONE_FACTOR = 40
 _HESSIAN_GROWTH_PER_FACTOR = 12

@@ -12,6 +12,8 @@ Given z the variables are independent. So between two variables ``E[ff']`` is th
 dummy is 1, so there it follows from each dummy's ``E[y (1, w)(1, w)']``.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -78,6 +80,18 @@ class NodeHessian:
         """Add the outer products of some centred gradients (n, parameters), with weights (n,)."""
         scaled = gradients * np.sqrt(weights)[:, None]  # a matrix times itself takes half the work
         self._matrix += scaled.T @ scaled
+
+    def add_linear(self, to_columns: sparse.csr_array, covariances: Array) -> None:
+        """Add ``Cov(f)`` for n rows in each of which f is linear in some vector u.
+
+        ``covariances`` (n, size, size) are those of u, weighted. ``to_columns``
+        (n size, q (inputs + 1)) takes each u to ``y (x) (1, w)``.
+        """
+        n = len(covariances)
+        linear = to_columns @ self._column_jacobian
+        block_diagonal = sparse.bsr_array((covariances, np.arange(n), np.arange(n + 1))).tocsr()
+        total = sparse.coo_array(linear.T @ (block_diagonal @ linear))
+        self._matrix[total.row, total.col] += total.data
 
     def subtract_partition(self, terms: Array, nodes: Nodes, exog: Array, weight: float) -> None:
         """Take off the Hessian of ``weight log Z``, for ``terms = [b, G]`` (q, k + 1).
@@ -233,7 +247,7 @@ class NodeHessian:
 
         q = self.kinds.q
         block_diagonal = sparse.bsr_array((self._within, np.arange(q), np.arange(q + 1)))
-        jacobian = self._column_jacobian()
+        jacobian = self._column_jacobian
         within = sparse.coo_array(jacobian.T @ block_diagonal @ jacobian)
         self._matrix[within.row, within.col] += within.data
 
@@ -246,6 +260,7 @@ class NodeHessian:
         first = self.kinds.q + self._n_inputs * np.arange(self.n_scores) + self._n_slopes
         return first[:, None] + np.arange(self.k)
 
+    @cached_property
     def _column_jacobian(self) -> sparse.csr_array:
         """Return the map (q (inputs + 1), parameters) to each column's coefficients of (1, w)."""
         q = self.kinds.q

@@ -28,6 +28,7 @@ def booklets(data, count):
     [
         (MIXED, 2, "random", False),
         (MIXED, 1, "random", True),
+        ([*MIXED, "o6", "n6", "o6"], 2, "random", True),
         (MIXED, 1, "random", False),
         ([*MIXED, "c"], 2, "random", False),
         (["b"] * 14, 3, "random", False),

@@ -26,6 +26,7 @@ from ..partition import nodes_for
 from ..partition.integrand import log_product
 from ..partition.lattice import EXACT, FAIR, ROUGH
 from ..posterior import missing_sizes, missing_variables
+from .gap_states import add_by_states
 from .lattice_rows import MOST_LATTICE_FACTORS, LatticeRows
 from .listed_rows import ListedRows
 from .mixed_rows import MixedRows
@@ -148,11 +149,14 @@ class DiscreteRows:
     def _add_one_by_one(
         self, hessian: NodeHessian, params: Parameters, rows: Rows, rough: bool
     ) -> None:
-        """Add each row's Hessian on nodes of its own.
+        """Add each row's Hessian by its states, or if they are many on nodes of its own.
 
         The observed dummies put z around ``c = G'y``. The sum over the missing ones is then their
         ``Z(b + Gc, G)``, whose nodes serve once they are moved by c.
         """
+        has_few = _count_states(np.isnan(rows.values), self.kinds) <= costs.MOST_STATES_FOR_HESSIAN
+        add_by_states(hessian, params, rows.take(has_few))
+        rows = rows.take(~has_few)
         for values, exog, weight in zip(rows.values, rows.exog, rows.weights, strict=True):
             missing = np.isnan(values)
             dummies = np.nan_to_num(values)

@@ -39,7 +39,9 @@ class ListedRows:
         # The long axis is contiguous, which makes its products quicker.
         self.states = np.repeat(self.rows.values.T, counts, axis=1).T
         group_starts = np.cumsum([len(gaps.rows) for gaps in groups[:-1]], dtype=int)
-        for gaps, first_state in zip(groups, np.split(self._first_state, group_starts), strict=True):
+        for gaps, first_state in zip(
+            groups, np.split(self._first_state, group_starts), strict=True
+        ):
             _fill_gaps(self.states, gaps, first_state)
 
     def __call__(self, params: Parameters) -> tuple[Array, Array]:
