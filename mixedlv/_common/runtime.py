@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from functools import cache, partial
 from numbers import Integral
@@ -83,6 +84,23 @@ class Runtime:
             pool = Parallel(self.n_jobs, max_nbytes=None)
         return pool(delayed(partial(_in_worker, function))(task) for task in tasks)
 
+    def map_in_threads(self, function: Callable[[Any], Any], tasks: list[Any]) -> Iterable[Any]:
+        """Do what `map` does in threads, which share the rows and this thread's settings."""
+        if self.n_jobs == 1 or len(tasks) == 1:
+            return map(function, tasks)
+        pool = Parallel(self.n_jobs, require="sharedmem", return_as="generator")
+        context = copy_context()
+        return pool(delayed(context.copy().run)(function, task) for task in tasks)
+
+    @contextmanager
+    def in_force(self) -> Iterator[None]:
+        """Apply these settings to the passes over a long table, from wherever they are started."""
+        token = _IN_FORCE.set(self)
+        try:
+            yield
+        finally:
+            _IN_FORCE.reset(token)
+
     @contextmanager
     def bar(
         self, label: str, unit: str, total: int | None = None
@@ -95,3 +113,11 @@ class Runtime:
         delay = _DELAY if self.progress is None else 0.0
         with tqdm(desc=label, unit=f" {unit}", total=total, delay=delay, leave=False) as shown:
             yield shown.update
+
+
+_IN_FORCE: ContextVar[Runtime | None] = ContextVar("runtime", default=None)
+
+
+def runtime_in_force() -> Runtime:
+    """Return the settings of the call that is under way, or else the public defaults."""
+    return _IN_FORCE.get() or Runtime(progress=None)

@@ -17,6 +17,7 @@ from .kinds import Continuous, Kinds
 _CHUNK = 2**17  # elements reduced at a time
 _FEWEST_CHUNK_ROWS = 1024  # so that merging the chunks of a wide table stays a small cost
 _NO_VARIANCE = 1e-12  # of a standardised variable: what is below this is rounding error
+_ROUNDING = 1e-15  # a spread below this share of the mean is rounding error too
 _ROWS_TO_TRUST = 30.0  # a correlation from this many rows is a good enough start
 
 
@@ -47,6 +48,10 @@ class Rows:
     def counted(self) -> Array:
         """Flag the rows that count in a fit: some value observed, and a positive weight."""
         return (self.weights > 0) & ~np.isnan(self.values).all(axis=1)
+
+    def unweighted(self) -> "Rows":
+        """Let each row that has a weight count once."""
+        return Rows(self.values, self.exog, 1.0 * (self.weights > 0))
 
     def cell_weights(self) -> Array:
         """Return each value's weight: its row's, or 0 in a gap."""
@@ -131,20 +136,22 @@ class Sample:
         return float(self.strata_weights.sum())
 
     @property
-    def exog_mean(self) -> Array:
-        """The covariate columns' means (r,), the constant first."""
-        return self.strata_weights @ self.strata / self.nobs
-
-    @property
-    def exog_size(self) -> Array:
-        """The covariate columns' root mean squares (r,)."""
-        return np.sqrt(self.strata_weights @ self.strata**2 / self.nobs)
+    def covariates(self) -> Moments:
+        """The moments of the covariate columns, the constant first."""
+        return Moments.of(self.strata, self.strata_weights)
 
     @classmethod
     def without_covariates(cls, rows: Rows) -> "Sample":
         total = rows.weights.sum(keepdims=True)  # a whole number, but for one group of a survey
         is_whole = np.allclose(total, total.round(), rtol=1e-10, atol=0)
         return cls(rows, np.ones((1, 1)), total.round() if is_whole else total)
+
+    def with_covariates(self, kept: Array) -> "Sample":
+        """Return the sample with only the flagged covariate columns, the constant among them."""
+        rows = Rows(self.rows.values, self.rows.exog[:, kept], self.rows.weights)
+        if kept.sum() == 1 and len(self.strata):
+            return Sample(rows, np.ones((1, 1)), self.strata_weights.sum(keepdims=True))
+        return Sample(rows, self.strata[:, kept], self.strata_weights)
 
     def as_gaussian(self, kinds: Kinds) -> "Sample":
         """Reduce further, for a model in which the scores of these kinds are continuous."""
@@ -234,20 +241,65 @@ def column_moments(rows: Rows) -> tuple[Array, Array]:
         return mean, np.sqrt((weights * (values - mean) ** 2).sum(axis=0) / counts)
 
 
+@dataclass(frozen=True)
+class PairMoments:
+    """Moments (p, p) whose entry (i, j) is of variable i, over the rows that have j as well.
+
+    ``squares`` and ``products`` are centred sums, the latter of i times j.
+    """
+
+    counts: Array
+    means: Array
+    squares: Array
+    products: Array
+
+    @classmethod
+    def of(cls, rows: Rows) -> "PairMoments":
+        centre = np.nan_to_num(column_moments(rows)[0])
+        observed = (~np.isnan(rows.values)).astype(float)
+        values = np.nan_to_num(rows.values - centre)
+        weighted = observed * rows.weights[:, None]
+        counts = observed.T @ weighted
+        means = values.T @ weighted / np.where(counts > 0, counts, 1.0)
+        squares = (values**2).T @ weighted - counts * means**2
+        products = (values.T * rows.weights) @ values - counts * means * means.T
+        return cls(counts, means + centre[:, None], np.maximum(squares, 0.0), products)
+
+    def merge(self, other: "PairMoments") -> "PairMoments":
+        """Pool two samples, as `Moments.merge` does."""
+        counts = self.counts + other.counts
+        share, gap = other.counts / np.where(counts > 0, counts, 1.0), other.means - self.means
+        return PairMoments(
+            counts,
+            self.means * (1 - share) + other.means * share,
+            self.squares + other.squares + gap**2 * self.counts * share,
+            self.products + other.products + gap * gap.T * self.counts * share,
+        )
+
+    @property
+    def columns(self) -> tuple[Array, Array]:
+        """As in `column_moments`."""
+        counts = np.where(np.diag(self.counts) > 0, np.diag(self.counts), np.nan)
+        return np.diag(self.means) + 0 * counts, np.sqrt(np.diag(self.squares) / counts)
+
+    @property
+    def correlations(self) -> Array:
+        """Each pair's correlation, or NaN if one of the two does not vary."""
+        mean, spread = self.columns
+        least = _NO_VARIANCE * spread**2 + (_ROUNDING * mean) ** 2
+        squares = np.where(self.squares > self.counts * least[:, None], self.squares, np.nan)
+        return self.products / np.sqrt(squares) / np.sqrt(squares.T)
+
+
 def pairwise_correlations(rows: Rows) -> tuple[Array, Array]:
     """Return each pair's correlation over the rows that have both (or NaN), and their count."""
-    mean, spread = column_moments(rows)
-    observed = (~np.isnan(rows.values)).astype(float)
-    values = np.nan_to_num((rows.values - mean) / np.where(spread > 0, spread, 1.0))
-    weighted = observed * rows.weights[:, None]
-    counts = observed.T @ weighted
-    with np.errstate(divide="ignore", invalid="ignore"):
-        # Entry (i, j) is of variable i, over the rows that have j as well.
-        means = values.T @ weighted / counts
-        variances = (values**2).T @ weighted / counts - means**2
-        variances[variances < _NO_VARIANCE] = np.nan
-        covariances = (values.T * rows.weights) @ values / counts - means * means.T
-        return covariances / np.sqrt(variances * variances.T), counts
+    moments = PairMoments.of(rows)
+    return moments.correlations, moments.counts
+
+
+def shown_moments(kinds: Kinds, sample: Sample) -> PairMoments:
+    """Return the moments of what the shown rows describe."""
+    return PairMoments.of(correlated(kinds, sample.rows))
 
 
 def guessed_correlations(rows: Rows) -> Array:

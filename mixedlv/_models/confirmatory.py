@@ -18,6 +18,7 @@ from .._data.formulas.lavaan_syntax import (
     read_std_lv,
 )
 from .._data.formulas.terms import Term
+from .._data.frames.libraries import is_dask
 from .._data.frames.table import as_table
 from .._data.frames.vectors import find_column
 from .._data.inspection.matrices import refuse_matrix
@@ -83,20 +84,22 @@ class PatternModel(GroupMembers):
         **options: Any,
     ) -> None:
         options |= {"groups": groups, "invariance": invariance, "partial": partial}
-        table = as_table(endog, "endog")
+        table = as_table(endog._meta if is_dask(endog) else endog, "endog")
         frame = table.frame
         refuse_matrix(frame, "endog")  # which some of its columns would not show
         listed = read_mapping(factors, list(frame.columns))
         choices = _choices(listed, orthogonal, communalities, options)
         for option in _BESIDE_THE_INDICATORS:
             if isinstance(options.get(option), str):
-                options[option] = find_column(frame, options[option])
+                found = find_column(frame, options[option])
+                is_lazy = is_dask(endog)
+                options[option] = endog[table.labels.own(options[option])] if is_lazy else found
         used = [frame.columns.get_indexer_for([name]) for own in listed.values() for name in own]
         positions = list(dict.fromkeys(int(j) for found in used for j in found))
         for option in ("binary", "ordinal", "nominal"):  # positions count the columns as given
             if isinstance(options.get(option), list | tuple):
                 options[option] = _by_name(options[option], list(frame.columns))
-        chosen = table.only(positions)
+        chosen = endog[list(endog.columns[positions])] if is_dask(endog) else table.only(positions)
         pattern = Pattern(listed, bool(orthogonal), std_lv=read_std_lv(std_lv))
         self._problem = self._problem_of(read_tables(chosen, exog, **options), pattern, choices)
 
@@ -153,7 +156,7 @@ class PatternModel(GroupMembers):
         choices = _choices(lines.factors, orthogonal, communalities, options)
         std_lv = read_std_lv(std_lv, lines.relations)
         dataset = read_formula(flat_formula(lines, covariates), data, subset, scope, **options)
-        _refuse_products(lines, dataset)
+        _refuse_products(lines, data.columns if dataset.frame is None else dataset.frame.columns)
         pattern = _pattern_of(lines.renamed(dataset.design.names), formula, orthogonal, std_lv)
         return cls._of(cls._problem_of(dataset, pattern, choices))
 
@@ -263,9 +266,8 @@ def _pattern_of(lines: Lines, text: str, orthogonal: Any, std_lv: bool) -> Patte
     return Pattern(lines.factors, bool(orthogonal), text, lines.relations, std_lv, covariates)
 
 
-def _refuse_products(lines: Lines, data: Dataset) -> None:
+def _refuse_products(lines: Lines, columns: Any) -> None:
     """Refuse ``f ~ age*sex``: lavaan reads a label there, and every other formula a product."""
-    columns = () if data.frame is None else data.frame.columns
     for relation in lines.relations:
         label = relation.label
         is_column = label in lines.covariates or (label in columns and label not in lines.terms)

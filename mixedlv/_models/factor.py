@@ -9,8 +9,9 @@ from .._common.messages import listing, one_of, whole_number
 from .._common.runtime import Runtime, blas_threads
 from .._core.parameters import Parameters
 from .._data.frames.libraries import is_dask
-from .._data.sources import dask_frames, in_memory, moments
+from .._data.sources import in_memory, moments
 from .._data.sources.dataset import Dataset
+from .._data.sources.partitioned import build as on_dask
 from .._data.sources.specification import Options
 from .._data.sources.survey_design import Sampling
 from .._inference.fitting.fit import Settings, fit_problem
@@ -65,7 +66,8 @@ def _options(
 
 def read_tables(endog: Any, exog: Any, *options: Any, **named: Any) -> Dataset:
     with blas_threads():
-        return in_memory.from_tables(endog, exog, _options(*options, **named))
+        source = on_dask if is_dask(endog) else in_memory
+        return source.from_tables(endog, exog, _options(*options, **named))
 
 
 def read_formula(
@@ -73,11 +75,7 @@ def read_formula(
 ) -> Dataset:
     arguments = formula, data, subset, scope.namespace, _options(*options, **named)
     with blas_threads():
-        return (
-            dask_frames.from_dask(*arguments)
-            if is_dask(data)
-            else in_memory.from_formula(*arguments)
-        )
+        return (on_dask if is_dask(data) else in_memory).from_formula(*arguments)
 
 
 class FactorModel(LikelihoodModel):
@@ -161,8 +159,8 @@ class FactorModel(LikelihoodModel):
             indicator, which keeps the name ``a``. A formula is code, so do not take one from
             someone you do not trust.
         data : DataFrame
-            A pandas DataFrame, or a Dask one, which is reduced to moments on its workers. Those
-            will not do for normal factors of discrete variables.
+            A pandas DataFrame, or a Dask one, whose rows stay on its workers. With Dask, weights
+            and the like are columns' names or Dask Series.
         subset : array_like, optional
             The rows to use: a flag for each, or labels from the index. The others stay in a
             survey's design.
@@ -264,7 +262,8 @@ class FactorModel(LikelihoodModel):
             For clusters, ``{"groups": ...}`` with a column's name, a Series or an array. The
             covariance of G clusters is scaled by G / (G - 1) unless ``"use_correction"`` is False.
         n_jobs : int
-            The number of joblib workers; -1 for all. It does not change the result.
+            The number of joblib workers for the search, and of threads for the passes over a long
+            table in memory; -1 for all. It does not change the result.
         progress : bool, optional
             Show a progress bar. By default one appears after two seconds, on a terminal or in a
             notebook.

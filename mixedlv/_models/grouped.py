@@ -50,8 +50,9 @@ class GroupMembers(FactorModel):
         rows, vector = problem.data.need_rows("score_obs"), problem.read_vector(params)
         stepped = problem.vector.parameters(vector + COMPLEX_STEP * np.eye(len(vector)))
         changes = complex_slope(problem.shape.join(stepped))
-        blocks = problem.scores_along(problem.vector.parameters(vector), changes)
-        return np.concatenate([scores for _, scores in blocks]) * rows.weights[:, None]
+        scores = problem.scores_along(problem.vector.parameters(vector), changes)
+        blocks = problem.data.as_block().cut(max(changes.shape))
+        return np.concatenate(list(map(scores, blocks))) * rows.weights[:, None]
 
     def predict(
         self, params: Any, data: Any = None, exog: Any = None, *, groups: Any = None

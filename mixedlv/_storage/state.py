@@ -260,6 +260,12 @@ def _load_memory(state: State) -> GroupMemory:
 def to_state(problem: Problem, fit: Fit | None = None) -> State:
     """Return the plain state of a model, with its fit if there is one."""
     state: State = {"format": "mixedlv", "version": VERSION, "written_by": __version__}
+    if problem.data.partitions and (
+        problem.is_long or (fit and fit.covariance.kind != "nonrobust")
+    ):
+        # A Dask DataFrame is not saved, so what is still wanted of it is worked out now.
+        fit = fit and fit.without_data()
+        problem = replace(problem, data=problem.data.without_data())
     state["model"] = _save_problem(problem)
     if fit is not None:
         state["fit"] = _save(

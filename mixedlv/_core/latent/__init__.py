@@ -4,6 +4,7 @@
 """
 
 from .distribution import FactorDistribution, FactorSpread
+from .groups import GroupLikelihoods
 from .intercepts import InterceptCoordinates, SketchInputs
 from .likelihood import Hessian, LoadingSpan, LoglikeTotal, MeasuredValue, Recipe, SampleLikelihood
 from .sums import Predictors, SumScores
@@ -11,6 +12,7 @@ from .sums import Predictors, SumScores
 __all__ = [
     "FactorDistribution",
     "FactorSpread",
+    "GroupLikelihoods",
     "Hessian",
     "InterceptCoordinates",
     "LoadingSpan",

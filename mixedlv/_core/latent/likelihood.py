@@ -69,9 +69,13 @@ class SampleLikelihood:
     resolution = 0.0
 
     def __init__(self, sample: Sample, kinds: Kinds, k: int) -> None:
-        self.sample = sample
+        self._sample = sample
         self.kinds = kinds
         self.k = k
+
+    @property
+    def sample(self) -> Sample:
+        return self._sample
 
     @property
     def n_terms(self) -> int:
@@ -155,8 +159,8 @@ class SampleLikelihood:
 
     # A subsample's likelihood decides how that of a long table is taken, a block at a time.
 
-    def standing_for(self, n_rows: int) -> "SampleLikelihood":
-        """Return this likelihood, with the rules of integration that a table of n rows gets."""
+    def standing_for(self, n_rows: int, nobs: float) -> "SampleLikelihood":
+        """Return this likelihood, with the rules that so many rows, of that weight in all, get."""
         return self
 
     def recipe(self) -> Recipe:

@@ -7,6 +7,7 @@ directions. So the radial error, which does not cancel over the rows, is counted
 
 import copy
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from ..arrays import Array, chunks
 from ..costs import normal as costs
 from ..kinds import Kinds
-from ..latent import Hessian, LoadingSpan, LoglikeTotal, SampleLikelihood
+from ..latent import Hessian, LoadingSpan, LoglikeTotal, MeasuredValue, Recipe, SampleLikelihood
 from ..parameters import Parameters
 from ..sample import Rows, Sample
 from .hessian import NormalHessian, n_discrete_parameters
@@ -37,6 +38,13 @@ _USUAL_ROWS = 2000
 # rows' posteriors, on the scale of its curve. Standard errors are then right to a few percent.
 _STEEPEST_ON_RUNG = (1.0, 1.6, 2.4, 3.8, 6.0)
 _MOST_NODES_FOR_DIFFERENCES = 120
+
+# A table that is read in passes gets the rules that so many rows could afford, if it has more. The
+# error allowed in its total grows with its rows beyond the first figure, up to the last.
+_ROWS_THAT_AFFORD_SLOPES = 20_000
+_ROWS_THAT_AFFORD_VALUES = 50_000
+_MOST_ALLOWED_ERROR = 0.9
+_LOWEST_RUNG_FOR_LONG_VALUES = 2  # a lower one would only cost a pass
 
 # The value and the gradient are each a rule's, so they disagree by this much of the mean value.
 _ROUGH_NOISE = 1e-3
@@ -72,6 +80,8 @@ class NormalLikelihood(SampleLikelihood):
         self._rough_rung = self._ladder.highest_within(costs.ROUGH_NODE_CELLS / self._n_cells)
         self._rung = max(self._rough_rung, 1)  # for slopes, until `near` settles it
         self._is_settled = False
+        self._nobs = sample.nobs  # these two are a whole table's, in one that stands for it
+        self._n_rows = int(self._copies.sum())
         self._last: dict[bytes, list[RowIntegrals]] = {}
         self._last_total: dict[tuple[bytes, int, bool], tuple[float, Parameters]] = {}
 
@@ -120,14 +130,13 @@ class NormalLikelihood(SampleLikelihood):
         return found
 
     def _climb_ladder(
-        self, params: Parameters, lowest: int, allowed: float, node_cells: float
-    ) -> tuple[int, float, float]:
-        """Return the first rung whose total is within ``allowed`` of the one below.
+        self, params: Parameters, lowest: int, highest: int, allowed: float
+    ) -> tuple[int, MeasuredValue]:
+        """Return the first rung whose total is within ``allowed`` of the one below, or ``highest``.
 
-        Also that total and its distance. The climb stops where the work would pass ``node_cells``.
+        Also return that total, with its distance as its error.
         """
         weights = np.concatenate([block.rows.weights for block in self._blocks])
-        highest = max(self._ladder.highest_within(node_cells / self._n_cells), lowest + 1)
 
         def loglikes(rung: int) -> Array:
             blocks = self._integrals(params)
@@ -138,11 +147,16 @@ class NormalLikelihood(SampleLikelihood):
             values = loglikes(rung)
             gaps = weights * (values - below)
             # Their sum is mostly the radial error, and their scatter is the angular one.
-            distance = float(np.hypot(gaps.sum(), np.linalg.norm(gaps)))
-            if distance <= allowed:
+            found = MeasuredValue(float(weights @ values), float(gaps.sum()), float(gaps @ gaps))
+            if found.error <= allowed:
                 break
             below = values
-        return rung, float(weights @ values), distance
+        return rung, found
+
+    def _affordable(self, node_cells: float, most_rows: float = np.inf) -> int:
+        """Return the highest rung on which the rows, or so many of them, stay within some work."""
+        cells_each = self.kinds.n_scores - self.kinds.px + self.k
+        return self._ladder.highest_within(node_cells / (min(self._n_rows, most_rows) * cells_each))
 
     def _rung_for_steepness(self, params: Parameters) -> int:
         """Return the rung whose nodes lie close enough for the steepest item's curvature.
@@ -155,8 +169,7 @@ class NormalLikelihood(SampleLikelihood):
 
     @property
     def _highest_for_slopes(self) -> int:
-        affordable = self._ladder.highest_within(costs.SLOPE_NODE_CELLS / self._n_cells)
-        return max(self._rung, affordable)
+        return max(self._rung, self._affordable(costs.SLOPE_NODE_CELLS))
 
     def _hessian_order(self, params: Parameters, span: LoadingSpan | None) -> tuple[int, bool]:
         """Return the order of the Hessian's costly product, and whether that is by the span."""
@@ -176,23 +189,30 @@ class NormalLikelihood(SampleLikelihood):
         rung = max(self._rung, self._rung_for_steepness(params))
         affordable = self._highest_for_slopes
         if self.k > 2:  # among few rows the angular error does not cancel, and nodes are cheap
-            rung = max(rung, self._ladder.highest_within(costs.CHEAP_NODE_CELLS / self._n_cells))
+            rung = max(rung, self._affordable(costs.CHEAP_NODE_CELLS))
         if self.k <= 2 and rung < affordable:  # where much accuracy comes cheaply, make sure of it
-            allowed = _ERROR_FOR_SLOPES[self.k - 1] * np.sqrt(self.sample.nobs / _USUAL_ROWS)
-            above, _, distance = self._climb_ladder(params, rung, allowed, costs.SLOPE_NODE_CELLS)
-            rung = above - 1 if distance <= allowed else above
+            allowed = _ERROR_FOR_SLOPES[self.k - 1] * np.sqrt(self._nobs / _USUAL_ROWS)
+            allowed *= self.sample.nobs / self._nobs
+            above, found = self._climb_ladder(params, rung, affordable, allowed)
+            rung = above - 1 if found.error <= allowed else above
         settled = copy.copy(self)
         settled._rung = min(rung, affordable)
         settled._is_settled = True
         return settled
 
-    def _reported(self, params: Parameters) -> tuple[int, float, float]:
-        allowed = _by_factors(_REPORTED_ERROR, self.k)
+    def _rungs_for_values(self, most_rows: float = np.inf) -> tuple[int, int]:
+        """Return the rungs between which the final value is sought."""
         lowest = min(max(self._rough_rung, 1), len(self._ladder) - 2)
-        return self._climb_ladder(params, lowest, allowed, costs.VALUE_NODE_CELLS)
+        return lowest, max(self._affordable(costs.VALUE_NODE_CELLS, most_rows), lowest + 1)
 
-    def value_and_error(self, params: Parameters) -> tuple[float, float]:
-        return self._reported(params)[1:]
+    def _reported(self, params: Parameters) -> tuple[int, MeasuredValue]:
+        return self._climb_ladder(params, *self._rungs_for_values(), self.resolution)
+
+    def measure(self, params: Parameters) -> MeasuredValue:
+        return self._reported(params)[1]
+
+    def standing_for(self, n_rows: int, nobs: float) -> SampleLikelihood:
+        return _Guide(self, n_rows, nobs)
 
     def total(
         self, params: Parameters, rough: bool = False, for_slopes: bool = False
@@ -204,8 +224,8 @@ class NormalLikelihood(SampleLikelihood):
             rung = self._rough_rung if rough else self._rung
             single = rough or (for_slopes and self._is_costly(rung))
             if not rough and not for_slopes:
-                rung, _, error = self._reported(params.take(i))
-                total.variance[i] = error**2
+                rung, reported = self._reported(params.take(i))
+                total.variance[i] = reported.error**2
             total.value[i], own_gradient = self._total_on(rung, params.take(i), single)
             for whole, part in zip(gradient, own_gradient, strict=True):
                 whole[i] = part
@@ -237,11 +257,11 @@ class NormalLikelihood(SampleLikelihood):
         hessian = PatternHessian(self._blocks[0].predictors, params, rough, span)
         return self._added_up(hessian, params, rough)
 
+    def _rung_for_hessian(self, params: Parameters) -> int:
+        return (self if self._is_settled else self.near(params))._rung
+
     def _added_up(self, hessian: NormalHessian, params: Parameters, rough: bool) -> Hessian:
-        if rough:
-            rung = self._rough_rung
-        else:
-            rung = (self if self._is_settled else self.near(params))._rung
+        rung = self._rough_rung if rough else self._rung_for_hessian(params)
         rule = self._ladder[min(rung, self._highest_for_hessian(hessian.order))]
         single = rough or self._is_costly(rung)
         plain = min(rung, self._ladder.highest_within(_MOST_NODES_FOR_DIFFERENCES))
@@ -249,3 +269,75 @@ class NormalLikelihood(SampleLikelihood):
             hessian.add(block, rule, self._ladder[plain], single)
         hessian.finish()
         return hessian.times
+
+
+@dataclass(frozen=True)
+class _Rules:
+    """The rungs on which every block of a long table is integrated, for each purpose.
+
+    ``n_rows`` is the number of rows for which a Hessian's cost is reckoned.
+    """
+
+    kinds: Kinds
+    k: int
+    rough: int
+    slopes: int
+    hessian: int
+    value: int
+    n_rows: int
+
+    def __call__(self, sample: Sample) -> NormalLikelihood:
+        return _OnFixedRules(sample, self)
+
+
+class _OnFixedRules(NormalLikelihood):
+    """One block's likelihood."""
+
+    def __init__(self, sample: Sample, rules: _Rules) -> None:
+        super().__init__(sample, rules.kinds, rules.k)
+        self._rules, self._rough_rung, self._rung = rules, rules.rough, rules.slopes
+
+    def _rungs_for_values(self, most_rows: float = np.inf) -> tuple[int, int]:
+        return self._rules.value - 1, self._rules.value
+
+    def _rung_for_hessian(self, params: Parameters) -> int:
+        return self._rules.hessian
+
+    def _highest_for_hessian(self, order: int) -> int:
+        return self._ladder.highest_within(costs.hessian_nodes(self._rules.n_rows, order))
+
+
+class _Guide(NormalLikelihood):
+    """A subsample's likelihood, which chooses the rules for a table of ``n_rows``."""
+
+    def __init__(self, own: NormalLikelihood, n_rows: int, nobs: float) -> None:
+        vars(self).update(vars(own))
+        if not np.isclose(nobs, own.sample.nobs):  # else the subsample is the table
+            self._nobs, self._n_rows = nobs, n_rows
+        self._steep_rung = self._rung
+
+    @property
+    def _highest_for_slopes(self) -> int:
+        return max(self._rung, self._affordable(costs.SLOPE_NODE_CELLS, _ROWS_THAT_AFFORD_SLOPES))
+
+    def near(self, params: Parameters) -> NormalLikelihood:
+        settled = super().near(params)
+        assert isinstance(settled, _Guide)
+        settled._steep_rung = max(self._steep_rung, self._rung_for_steepness(params))
+        return settled
+
+    def recipe(self) -> _Rules:
+        # Standard errors need only resolve the steepest item, unless more nodes come cheaply.
+        for_errors = max(self._steep_rung, self._affordable(costs.SLOPE_NODE_CELLS))
+        rungs = self._rough_rung, self._rung, min(self._rung, for_errors)
+        value = self._rungs_for_values()[0] + 1
+        return _Rules(self.kinds, self.k, *rungs, value, int(self._copies.sum()))
+
+    def final_recipes(self) -> tuple[list[Recipe], float]:
+        lowest, highest = self._rungs_for_values(_ROWS_THAT_AFFORD_VALUES)
+        allowed = self.resolution
+        if self._n_rows > _ROWS_THAT_AFFORD_SLOPES:
+            lowest = min(max(lowest, _LOWEST_RUNG_FOR_LONG_VALUES), highest - 1)
+            allowed = min(allowed * self._n_rows / _ROWS_THAT_AFFORD_SLOPES, _MOST_ALLOWED_ERROR)
+        rungs = range(lowest + 1, highest + 1)
+        return [replace(self.recipe(), value=rung) for rung in rungs], allowed

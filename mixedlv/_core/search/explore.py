@@ -80,6 +80,8 @@ class SearchResult(NamedTuple):
     steps : int
         Of the climb that ended at the best point.
     method : str
+    rivals : tuple of (array, float)
+        The other maxima, highest first, and how far each one's value is below the best.
     """
 
     theta: Array
@@ -89,6 +91,7 @@ class SearchResult(NamedTuple):
     n_climbs: int
     steps: int
     method: str
+    rivals: tuple[tuple[Array, float], ...] = ()
 
 
 @dataclass(eq=False)
@@ -341,6 +344,7 @@ class Search:
 
     def result(self, method: str) -> SearchResult:
         best = ranked(self.arrivals)[0]
+        others = (own for own in highest_first(self.maxima) if own is not best)
         return SearchResult(
             theta=best.theta,
             values=self._final_values(),
@@ -349,4 +353,5 @@ class Search:
             n_climbs=self.n_climbs,
             steps=int(best.steps),
             method=method,
+            rivals=tuple((own.theta, best.value - own.value) for own in others),
         )

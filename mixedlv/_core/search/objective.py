@@ -19,6 +19,7 @@ from scipy.linalg import qr
 
 from ..arrays import COMPLEX_STEP, Array, chunks, complex_slope, rowdot
 from ..costs.search import evaluations_between_reports
+from ..latent import GroupLikelihoods, SampleLikelihood
 from ..parameters import Parameters
 from ..sample import Sample, column_moments
 from ..shape import ModelShape
@@ -89,6 +90,17 @@ class Objective:
         settled = copy.copy(self)
         settled.likelihood = self.likelihood.near(self.parameters(theta))
         return settled
+
+    def each_likelihood(self) -> list[SampleLikelihood]:
+        """Return each group's likelihood; here there is one."""
+        return [self.likelihood]
+
+    def of_other_rows(self, likelihoods: GroupLikelihoods, nobs: float) -> "Objective":
+        """Return the objective, in these coordinates, of other rows in the same units."""
+        other = copy.copy(self)
+        other.likelihood = max(likelihoods.each, key=lambda own: own.seconds)
+        other.nobs = nobs
+        return other
 
     def value_noise(self, rough: bool) -> float:
         return self.likelihood.value_noise(rough)

@@ -22,7 +22,7 @@ from .objective import Objective
 # Lengths of a Newton step, in the chart's units.
 _NEGLIGIBLE_STEP = 1e-9  # not worth an evaluation
 _SETTLED_STEP = 1e-6  # marks a finite maximum, and ends the polish
-_CONVERGED_STEP = 100 * _SETTLED_STEP  # the verdict allows more than the polish aims for
+CONVERGED_STEP = 100 * _SETTLED_STEP  # the verdict allows more than the polish aims for
 _RUNAWAY_STEP = 0.02  # still this long after the polish, it leads towards infinity
 _SAMPLED_RUNAWAY_STEP = 0.2  # the same, with room for the noise of a sampled gradient
 
@@ -45,7 +45,7 @@ _ROUNDING_LOSS = 1e-10  # a step that seems to lose no more than this is still t
 _STALLED_GAIN = 1e-6  # the total gain of a round below which no other is tried
 
 
-class _Schedule(NamedTuple):
+class Schedule(NamedTuple):
     """How a large model is polished.
 
     ``goal`` is the total gain that is not worth a step. The last two are as `_STALE_IF_CHEAP` and
@@ -60,7 +60,7 @@ class _Schedule(NamedTuple):
     stalled_gain: float
 
 
-_EXACT_SCHEDULE = _Schedule(
+_EXACT_SCHEDULE = Schedule(
     rounds=12,
     steps_per_round=15,
     goal=0.0,
@@ -69,15 +69,15 @@ _EXACT_SCHEDULE = _Schedule(
     stalled_gain=1e-3,
 )
 # A smooth approximation has a maximum of its own, which is not worth finding to the last digit.
-_APPROXIMATE_SCHEDULE = _Schedule(
+_APPROXIMATE_SCHEDULE = Schedule(
     rounds=12,
     steps_per_round=12,
     goal=1e-7,
-    settled_step=_CONVERGED_STEP,
+    settled_step=CONVERGED_STEP,
     stale=4e-3,
     stalled_gain=5e-3,
 )
-_SAMPLED_SCHEDULE = _Schedule(
+_SAMPLED_SCHEDULE = Schedule(
     rounds=4,
     steps_per_round=4,
     goal=_SAMPLED_GOAL,
@@ -111,7 +111,7 @@ class Estimate:
     gradient: float
 
 
-class _EndPoint(NamedTuple):
+class EndPoint(NamedTuple):
     """A point (size,), the quadratic model around it, and the gradient (size,) there."""
 
     theta: Array
@@ -126,14 +126,29 @@ def refine(
 
     Without ``polish`` the point is judged where it stands.
     """
-    if not polish:
-        quadratic = QuadraticModel(objective, theta, effort.step)
-        _, gradient = objective.at(theta)
-    elif objective.likelihood.has_exact_hessian:
-        theta, quadratic, gradient = _polish_large(objective, theta, effort)
+    if polish:
+        end = polished(objective, theta, effort)
     else:
-        theta, quadratic, gradient = _polish(objective, theta, effort)
-    converged = bool(quadratic.determined.all()) and _at_rest(objective, quadratic, gradient)
+        quadratic = QuadraticModel(objective, theta, effort.step)
+        end = EndPoint(theta, quadratic, objective.at(theta)[1])
+    return estimate_at(objective, end, effort, keys)
+
+
+def polished(objective: Objective, theta: Array, effort: Effort) -> EndPoint:
+    """Take Newton steps from the end of a climb (size,), as far as they lead."""
+    if objective.likelihood.has_exact_hessian:
+        return _polish_large(objective, theta, effort)
+    return _polish(objective, theta, effort)
+
+
+def is_regular(objective: Objective, end: EndPoint) -> bool:
+    """Tell whether a polish ended at a finite, isolated maximum."""
+    return bool(end.quadratic.determined.all()) and _at_rest(objective, end.quadratic, end.gradient)
+
+
+def estimate_at(objective: Objective, end: EndPoint, effort: Effort, keys: SignKeys) -> Estimate:
+    """Judge where a polish ended, and put it in the user's terms."""
+    (theta, quadratic, gradient), converged = end, is_regular(objective, end)
     largest_slope = float(np.abs(quadratic.axes @ gradient).max())
 
     # Norms on their way to infinity are held, so that the other parameters keep their errors.
@@ -150,7 +165,7 @@ def refine(
     return Estimate(params, root, flat, converged, largest_slope)
 
 
-def _polish(objective: Objective, theta: Array, effort: Effort) -> _EndPoint:
+def _polish(objective: Objective, theta: Array, effort: Effort) -> EndPoint:
     """Take rounds of Newton steps from theta (size,), until they vanish or stop paying."""
     seconds = costs.information_seconds(objective.shape.n_free, objective.seconds)
     stale = _STALE_IF_CHEAP if seconds < costs.COSTLY_INFORMATION else _STALE_IF_COSTLY
@@ -164,18 +179,21 @@ def _polish(objective: Objective, theta: Array, effort: Effort) -> _EndPoint:
         theta, gain, gradient = _newton_steps(objective, centre, quadratic)
         if quadratic.longest_step(gradient) < _SETTLED_STEP:
             if _distance(objective, theta, centre) < stale:
-                return _EndPoint(theta, quadratic, gradient)
+                return EndPoint(theta, quadratic, gradient)
         elif is_slow and gain * objective.nobs < _STALLED_GAIN:
             break
     return _unsettled(objective, theta, effort, gradient)
 
 
-def _polish_large(objective: Objective, theta: Array, effort: Effort) -> _EndPoint:
+def schedule_for(objective: Objective) -> Schedule:
+    if objective.likelihood.is_sampled:
+        return _SAMPLED_SCHEDULE
+    return _APPROXIMATE_SCHEDULE if objective.likelihood.is_approximate else _EXACT_SCHEDULE
+
+
+def _polish_large(objective: Objective, theta: Array, effort: Effort) -> EndPoint:
     """Do what `_polish` does, with as few information matrices as will serve."""
-    sampled = objective.likelihood.is_sampled
-    schedule = _APPROXIMATE_SCHEDULE if objective.likelihood.is_approximate else _EXACT_SCHEDULE
-    schedule = _SAMPLED_SCHEDULE if sampled else schedule
-    goal = max(schedule.goal / objective.nobs, _EXACT_GOAL)
+    schedule = schedule_for(objective)
     if schedule is _APPROXIMATE_SCHEDULE:
         # Rough information will do for the way to the maximum, where the fine one is then taken.
         objective = objective.near(theta)
@@ -189,12 +207,22 @@ def _polish_large(objective: Objective, theta: Array, effort: Effort) -> _EndPoi
             goal=approach,
             max_steps=schedule.steps_per_round,
         ).theta
+    return newton_rounds(objective, theta, schedule, effort)
+
+
+def newton_rounds(
+    objective: Objective, theta: Array, schedule: Schedule, effort: Effort
+) -> EndPoint:
+    """Take the information at theta (size,), and steps from it; again, if they lead far."""
+    sampled = objective.likelihood.is_sampled
+    stops_early = schedule.goal > 0 and not sampled
+    goal = max(schedule.goal / objective.nobs, _EXACT_GOAL)
     last_value = -np.inf
     for _ in range(schedule.rounds):
         centre = theta
         objective = objective.near(centre)
         quadratic = QuadraticModel(objective, centre, effort.step)
-        if schedule is _APPROXIMATE_SCHEDULE:
+        if stops_early:
             # The verdict is by the step's length, and along a flat axis a long step gains little.
             least_gain = np.abs(quadratic.curvature).min() * (schedule.settled_step / 2) ** 2 / 2
             goal = max(min(schedule.goal / objective.nobs, least_gain), _EXACT_GOAL)
@@ -206,8 +234,8 @@ def _polish_large(objective: Objective, theta: Array, effort: Effort) -> _EndPoi
         else:
             settled = quadratic.longest_step(gradient) < schedule.settled_step
         if settled and _distance(objective, theta, centre) < schedule.stale:
-            return _EndPoint(theta, quadratic, gradient)
-        if not settled and schedule is _APPROXIMATE_SCHEDULE and value < last_value:
+            return EndPoint(theta, quadratic, gradient)
+        if not settled and stops_early and value < last_value:
             last_value = objective.at(centre)[0]  # the last round may have had a coarser rule
         if not settled and (value - last_value) * objective.nobs < schedule.stalled_gain:
             break
@@ -239,7 +267,7 @@ def _newton_steps(
     return theta, value - first_value, gradient
 
 
-def _unsettled(objective: Objective, theta: Array, effort: Effort, gradient: Array) -> _EndPoint:
+def _unsettled(objective: Objective, theta: Array, effort: Effort, gradient: Array) -> EndPoint:
     """End a polish that did not settle, and mark the axes along which the point still moves."""
     # Judged by older curvature, a point far out on an exponential tail would look settled.
     quadratic = QuadraticModel(objective, theta, effort.step)
@@ -247,17 +275,17 @@ def _unsettled(objective: Objective, theta: Array, effort: Effort, gradient: Arr
     runaway = _SAMPLED_RUNAWAY_STEP if sampled else _RUNAWAY_STEP
     quadratic.determined &= np.abs(quadratic.newton_step(gradient)) < runaway
     if sampled:  # what slope is left is spread over all axes, and marks none of them
-        return _EndPoint(theta, quadratic, gradient)
+        return EndPoint(theta, quadratic, gradient)
     if quadratic.determined.all() and not _at_rest(objective, quadratic, gradient):
         # The point is creeping along a curved valley, which the flattest axis follows.
         quadratic.determined[0] = False
-    return _EndPoint(theta, quadratic, gradient)
+    return EndPoint(theta, quadratic, gradient)
 
 
 def _at_rest(objective: Objective, quadratic: QuadraticModel, gradient: Array) -> bool:
     """Tell whether the Newton step from a gradient (size,) is too small to matter."""
     if not objective.likelihood.is_sampled:
-        return quadratic.longest_step(gradient) < _CONVERGED_STEP
+        return quadratic.longest_step(gradient) < CONVERGED_STEP
     slope = quadratic.axes @ gradient
     total_gain = objective.nobs * quadratic.newton_step(gradient) @ slope / 2
     return bool(total_gain < _SAMPLED_CONVERGED_GAIN)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import COMPLEX_STEP, Array, chunks, complex_slope, flatten, rowdot
 from ..costs import search as costs
+from ..latent import GroupLikelihoods, SampleLikelihood
 from ..parameters import Parameters
 from ..sample import Sample
 from ..search.gaussian_sketch import LOG_VARIANCE_STEP
@@ -45,13 +46,11 @@ class StatedObjective(Objective):
         self._prepare(pooled, shape)
         table, px = self.structure.table, self.kinds.px
         standardised = (self.units.standardise(sample) for sample in groups)
-        self.likelihoods = [shape.latent.likelihood(own, shape.k) for own in standardised]
-        self.likelihoods = self.likelihoods or [self.likelihood]
-        rows, self.likelihood = (
-            self.likelihood.sample.rows,
-            max(self.likelihoods, key=lambda own: own.seconds),
-        )
-        self.seconds = sum(own.seconds for own in self.likelihoods)
+        each = [shape.latent.likelihood(own, shape.k) for own in standardised] or [self.likelihood]
+        self.likelihoods = GroupLikelihoods(each)
+        rows = self.likelihood.sample.rows
+        self.likelihood = max(each, key=lambda own: own.seconds)
+        self.seconds = sum(own.seconds for own in each)
         self.seconds += costs.stated_map_seconds(table.index.flat().size)
         self.is_noisy = self.likelihood.is_noisy
         self.climbs_by_newton = self.likelihood.climbs_by_newton
@@ -112,10 +111,21 @@ class StatedObjective(Objective):
         )
 
     def near(self, theta: Array) -> "StatedObjective":
-        settled, params = copy.copy(self), self.parameters(theta)
-        pairs = enumerate(self.likelihoods)
-        settled.likelihoods = [own.near(params.take(group)) for group, own in pairs]
+        settled = copy.copy(self)
+        settled.likelihoods = self.likelihoods.near(self._by_group(self.parameters(theta)))
         return settled
+
+    def each_likelihood(self) -> list[SampleLikelihood]:
+        return self.likelihoods.each
+
+    def of_other_rows(self, likelihoods: GroupLikelihoods, nobs: float) -> "StatedObjective":
+        other = super().of_other_rows(likelihoods, nobs)
+        assert isinstance(other, StatedObjective)
+        other.likelihoods = likelihoods
+        return other
+
+    def _by_group(self, params: Parameters) -> list[Parameters]:
+        return [params.of_group(group) for group in range(self.structure.table.n_groups)]
 
     # The loadings' coordinates (..., S, k), on which the search's moves are made
 
@@ -236,10 +246,7 @@ class StatedObjective(Objective):
 
     def _totals(self, params: Parameters, rough: bool) -> tuple[Array, Parameters]:
         """Return the groups' total (B,), and the gradient (B, G) of each one's likelihood."""
-        totals = [
-            likelihood.total(params.of_group(group), rough, for_slopes=True)
-            for group, likelihood in enumerate(self.likelihoods)
-        ]
+        totals = self.likelihoods.totals(self._by_group(params), rough, for_slopes=True)
         by_part = zip(*(total.gradient for total in totals), strict=True)
         gradient = Parameters(*(np.stack(parts, axis=1) for parts in by_part))
         return np.sum([total.value for total in totals], axis=0), gradient
@@ -269,10 +276,8 @@ class StatedObjective(Objective):
     def _falls(self, theta: Array, basis: Array, rough: bool, tick: Tick) -> Array:
         """Return minus the changes (d, size) of the total's gradient along directions (d, size)."""
         centre, roots = self.parameters(theta), self.map(theta[None]).small.root[0]
-        hessians = [
-            own.hessian_along(centre.take(g), self.structure.span(roots[g]), rough)
-            for g, own in enumerate(self.likelihoods)
-        ]
+        spans = [self.structure.span(root) for root in roots]
+        hessians = self.likelihoods.hessians(self._by_group(centre), spans, rough)
         gradient = self._totals(centre.take(None), rough)[1]
         falls = np.empty(basis.shape)
         for part in chunks(len(basis), max(_FEWEST_DIRECTIONS, BATCH_ENTRIES / centre.flat().size)):

@@ -66,7 +66,7 @@ def as_table(data: Any, what: str, prefix: str = "y", vector_is_row: bool = Fals
 def _refuse_without_rows(data: Any, what: str) -> None:
     if is_dask(data):
         raise ValueError(
-            f"{what} is a Dask DataFrame, which only from_formula takes. Call .compute() on the "
+            f"{what} is a Dask DataFrame, which cannot be used here. Call .compute() on the "
             "rows that you need, or use map_partitions."
         )
     if data is None or isinstance(data, str | bytes) or hasattr(data, "__fspath__"):

@@ -1,13 +1,18 @@
 """The training data: coded, counted and reduced."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..._common.fields import OnlyFields
 from ..._core.arrays import Array
-from ..._core.sample import Rows, Sample, reduce_rows
+from ..._core.passes.blocks import Block
+from ..._core.passes.subsample import reduce_unless_long
+from ..._core.passes.table import BlockTable, TableInMemory
+from ..._core.sample import PairMoments, Rows, Sample, reduce_rows
 from ..formulas.design import Design
 from ..frames.vectors import per_row
 from .groups import Groups
@@ -25,12 +30,14 @@ class Counts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Dataset:
+class Dataset(OnlyFields):
     """A model's data. Later fields are None where the source has no rows to keep.
 
     Attributes
     ----------
-    source : {"rows", "moments", "dask", "removed"}
+    source : {"rows", "moments", "dask", "subsample", "removed", "dask removed"}
+    sample : Sample
+        The reduced rows; None too if they are so many that they are read in passes.
     rows, index
         The rows that were not dropped, and their labels.
     kept : bool array
@@ -39,6 +46,8 @@ class Dataset:
         The table as given, for looking up clusters and colours. It is never saved.
     survey : Survey
         With one, the rows' weights are sampling weights that sum to ``nobs``, and not counts.
+    partitions : BlockTable
+        A Dask DataFrame's rows. They are never saved.
     """
 
     design: Design
@@ -52,6 +61,7 @@ class Dataset:
     notes: tuple[str, ...] = ()
     survey: Survey | None = None
     groups: Groups | None = None
+    partitions: BlockTable | None = None
 
     @property
     def nobs(self) -> int:
@@ -65,15 +75,64 @@ class Dataset:
         return self.rows
 
     def need_sample(self) -> Sample:
-        if self.sample is None:
+        """Return the reduced rows in one piece, however many, or explain why there are none."""
+        if self.sample is None and self.rows is None:
             raise ValueError(f"This needs the data, but {_NO_ROWS[self.source]}.")
-        return self.sample
+        return self.sample or self._long_sample
+
+    @cached_property
+    def _long_sample(self) -> Sample:
+        return reduce_rows(self.need_rows("This"), self.design.kinds)
+
+    @property
+    def has_blocks(self) -> bool:
+        """Whether a pass can be made over the rows, wherever they are."""
+        return self.rows is not None or self.partitions is not None
+
+    def need_blocks(self, purpose: str) -> BlockTable:
+        """Return the rows to make passes over, or explain why there are none."""
+        if self.partitions is not None:
+            return self.partitions
+        self.need_rows(purpose)
+        return self._blocks
+
+    @cached_property
+    def _blocks(self) -> BlockTable:
+        return TableInMemory(self.design.kinds, self.as_block())
+
+    def as_block(self) -> Block:
+        """Return the rows in memory, with their groups and their places in any design."""
+        block = Block(self.need_rows("This"), self.groups.codes if self.groups else None)
+        if self.survey is None:
+            return block
+        units, strata, _ = self.survey.layout()
+        return replace(block, units=units, design_strata=strata[units])
+
+    def continuous_moments(self) -> tuple[Array, Array]:
+        """Return the continuous variables' means and standard deviations."""
+        work = partial(_of_continuous, self.design.kinds.px)
+        if self.sample is not None:
+            return work(Block(self.sample.rows)).columns
+        return self.need_blocks("This").total(work, "Means").columns
+
+    def reduced(self, rows: Rows) -> Sample | None:
+        """Return the `sample` that goes with some of these rows, or with other weights."""
+        reduce = partial(reduce_rows, kinds=self.design.kinds)
+        return reduce(rows) if self.source == "subsample" else reduce_unless_long(rows, reduce)
+
+    def subsample(self, largest: bool) -> "Dataset":
+        """Return the first subsample or the largest, with the tallies of all the rows."""
+        rows, codes = self.need_blocks("A subsample").subsample.weighted(largest)
+        groups = self.groups and replace(self.groups, codes=codes)
+        sample = reduce_rows(rows, self.design.kinds)
+        return Dataset(self.design, self.counts, "subsample", sample, rows, groups=groups)
 
     def without_data(self) -> "Dataset":
         survey = self.survey and self.survey.without_rows()
         groups = self.groups and self.groups.without_rows()
+        source = "dask removed" if self.source.startswith("dask") else "removed"
         return Dataset(
-            self.design, self.counts, "removed", notes=self.notes, survey=survey, groups=groups
+            self.design, self.counts, source, notes=self.notes, survey=survey, groups=groups
         )
 
     def need_groups(self) -> Groups:
@@ -85,7 +144,7 @@ class Dataset:
         groups = self.need_groups()
         data = replace(self, counts=Counts(*groups.sizes[group].tolist()), notes=(), groups=None)
         if self.rows is None:
-            return data
+            return replace(data, partitions=self.partitions and self.partitions.of_group(group))
         own = np.asarray(groups.codes == group)
         rows, survey = self.rows.take(own), self.survey
         kept = None if self.kept is None else self.kept.copy()
@@ -93,7 +152,7 @@ class Dataset:
             kept[self.kept] = own
         return replace(
             data,
-            sample=reduce_rows(rows, self.design.kinds),
+            sample=self.reduced(rows),
             rows=rows,
             index=None if self.index is None else self.index[own],
             kept=kept,
@@ -105,14 +164,13 @@ class Dataset:
         assert self.rows is not None and self.kept is not None
         survey, weights = survey.fitted_to(self.kept, self.rows.counted(), weights)
         rows = replace(self.rows, weights=weights)
-        return replace(self, rows=rows, sample=reduce_rows(rows, self.design.kinds), survey=survey)
+        return replace(self, rows=rows, sample=self.reduced(rows), survey=survey)
 
     def unweighted(self) -> Sample:
         """Return a sample whose weights count rows, to tell how many rows show something."""
         if self.survey is None or self.rows is None:
             return self.need_sample()
-        rows = replace(self.rows, weights=1.0 * (self.rows.weights > 0))
-        return reduce_rows(rows, self.design.kinds)
+        return reduce_rows(self.rows.unweighted(), self.design.kinds)
 
     def refuse_survey(self, what: str, remedy: str) -> None:
         if self.survey is not None:
@@ -136,8 +194,14 @@ class Dataset:
         return per_row(given, None, self.index, what)
 
 
+def _of_continuous(px: int, block: Block) -> PairMoments:
+    return PairMoments.of(replace(block.rows, values=block.rows.values[:, :px]))
+
+
 _NO_ROWS = {
     "moments": "this model was built from moments. Fit it to the rows",
-    "dask": "a Dask DataFrame is reduced to moments and never collected. Fit a pandas DataFrame",
+    "dask": "a Dask DataFrame is never collected. Fit a sample of it as a pandas DataFrame",
+    "dask removed": "a fit that is saved, or has had remove_data(), keeps none of its Dask "
+    "DataFrame. Fit the model again",
     "removed": "remove_data() has dropped them. Fit the model again",
 }

@@ -9,6 +9,7 @@ import pandas as pd
 from ..._common.messages import counted, listing
 from ..._core.arrays import Array
 from ..._core.kinds import Kinds
+from ..._core.passes.subsample import level_weights
 from ..._core.sample import Rows
 from ..frames.dtypes import ordinary
 from .survey_design import group_codes
@@ -119,17 +120,16 @@ def read_groups(cells: pd.Series, rows: Rows, kinds: Kinds) -> tuple[Groups, lis
     return groups, notes if empty else []
 
 
+def note_on_ungrouped(groups: Groups, n_rows: int) -> list[str]:
+    source = f" in {groups.name!r}" if groups.name else ""
+    return [f"Left out {counted(n_rows, 'row')} with no group{source}."] if n_rows else []
+
+
 def tally(codes: Array, n_groups: int, rows: Rows, kinds: Kinds) -> tuple[Array, Array]:
     """Return the ``sizes`` and ``tallies`` of `Groups`."""
     used = rows.counted()
     codes, rows = codes[used], rows.take(used)
-    is_gap = np.isnan(rows.values)
-    sizes = np.bincount(2 * codes + is_gap.any(axis=1), rows.weights, 2 * n_groups)
-    most = max(1, *(kind.n_levels for kind in kinds.variables))
-    tallies = np.zeros((n_groups, len(kinds), most))
-    for j in range(len(kinds)):
-        seen = ~is_gap[:, j]
-        levels = rows.values[seen, j].astype(int) if j >= kinds.px else 0
-        found = np.bincount(codes[seen] * most + levels, rows.weights[seen], n_groups * most)
-        tallies[:, j] = found.reshape(n_groups, most)
+    is_incomplete = np.isnan(rows.values).any(axis=1)
+    sizes = np.bincount(2 * codes + is_incomplete, rows.weights, 2 * n_groups)
+    tallies = np.array([level_weights(kinds, rows.take(codes == g)) for g in range(n_groups)])
     return sizes.round().astype(int).reshape(-1, 2), tallies

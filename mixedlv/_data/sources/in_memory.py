@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._common.messages import counted
 from ..._core.arrays import Array
 from ..formulas.covariates import Covariates
 from ..formulas.terms import Term
@@ -19,10 +18,10 @@ from ..inspection.missing_codes import (
     read_input,
 )
 from .dataset import Dataset
-from .groups import has_group, read_groups
+from .groups import has_group, note_on_ungrouped, read_groups
 from .learn_coding import build_dataset
 from .specification import Options, parse_terms, remove_terms
-from .survey_design import read_survey
+from .survey_design import read_survey, refuse_counts_in_a_design
 
 Builder = Callable[[pd.DataFrame, Options], Dataset]
 
@@ -84,11 +83,9 @@ def _from_subset(frame: pd.DataFrame, subset: Any, options: Options, build: Buil
         frame, None if subset is None and is_grouped.all() else chosen, options, build
     )
     rows = data.need_rows("groups")
-    counts = replace(rows, weights=1.0 * (rows.weights > 0)) if data.survey else rows
+    counts = rows.unweighted() if data.survey else rows
     groups, notes = read_groups(cells.iloc[chosen[data.kept]], counts, data.design.kinds)
-    if n_lacking := int((~is_grouped).sum()):
-        source = f" in {groups.name!r}" if groups.name else ""
-        notes.append(f"Left out {counted(n_lacking, 'row')} with no group{source}.")
+    notes += note_on_ungrouped(groups, int((~is_grouped).sum()))
     return replace(data, groups=groups, notes=(*data.notes, *notes))
 
 
@@ -102,10 +99,7 @@ def _from_positions(
             counts = per_row(counts, frame, frame.index, "freq_weights").iloc[chosen]
         return build(rows, options._replace(freq_weights=counts))
     if counts is not None:
-        raise ValueError(
-            f"freq_weights cannot be combined with {' or '.join(given)}: a design describes single "
-            "rows. Repeat each row as often as its count says, or leave one of them out."
-        )
+        refuse_counts_in_a_design(given)
     chosen = np.arange(len(frame)) if chosen is None else chosen
     design, weights = read_survey(options.sampling, frame, chosen)
     # Columns are coded, checked and tallied by their rows, however much each one weighs.

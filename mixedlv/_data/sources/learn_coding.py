@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from ..._common.messages import counted, listing
 from ..._core.arrays import Array
+from ..._core.passes.subsample import reduce_unless_long
 from ..._core.sample import Rows, reduce_rows
 from ..columns.coding import (
     Column,
@@ -88,7 +90,7 @@ def _learn_and_code(
         kept, used, counts = tally_rows(gaps, len(names), no_covariate | strays, weights, missing)
     if used.sum() < 3 and counts.complete + counts.incomplete < 3:
         holes |= dict(zip(names, np.isnan(values).sum(axis=0), strict=True))
-        _refuse_no_rows(holes, len(frame), counts)
+        refuse_no_rows(holes, len(frame), counts)
 
     variables, notes, ends, doubts = [], [], {}, RatingDoubts()
     counted_rows = slice(None) if used.all() else used
@@ -118,9 +120,7 @@ def _learn_and_code(
         if not value.categorical:
             check_covariate(factor.name, value, used)
     rhs = replace(rhs, factors=tuple(factors)).learn(covariates, used)
-    # A level of a categorical covariate gets its own effect, so a code does no harm there.
-    numeric = [t for t in factors if t.name not in rhs.levels or _is_transformed(t)]
-    meant = intended_numbers(terms, words, numeric)
+    meant = intended_numbers(terms, words, numeric_factors(rhs))
     for name in (name for name in meant if name not in ends):
         read = read_input(column(frame, name), name)
         ends[name] = suspect_extremes(read._replace(values=read.values[counted_rows]), used_weights)
@@ -130,8 +130,13 @@ def _learn_and_code(
     row_weights = np.broadcast_to(1.0, len(values)) if weights is None else weights[kept]
     rows = Rows(values, rhs.matrix(covariates, kept), row_weights)
     index = frame.index if kept.all() else frame.index[kept]
-    sample = reduce_rows(rows, design.kinds)
+    sample = reduce_unless_long(rows, partial(reduce_rows, kinds=design.kinds))
     return Dataset(design, counts, "rows", sample, rows, index, kept, frame, tuple(notes))
+
+
+def numeric_factors(rhs: Covariates) -> list[Term]:
+    """Return the covariates that a missing-value code would harm: a level gets its own effect."""
+    return [term for term in rhs.factors if term.name not in rhs.levels or _is_transformed(term)]
 
 
 def _is_transformed(term: Term) -> bool:
@@ -157,7 +162,7 @@ def _train_covariates(
     return [term for term, _ in pairs], [value for _, value in pairs]
 
 
-def _refuse_no_rows(holes: dict[str, Any], n: int, counts: Counts) -> None:
+def refuse_no_rows(holes: dict[str, Any], n: int, counts: Counts) -> None:
     worst = max(holes, key=holes.__getitem__)
     if holes[worst] == n:
         raise Unusable(f"{worst!r} is empty: it has no observed value.")

@@ -1,7 +1,7 @@
 """A survey's design: sampling weights, strata and clusters."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,8 @@ class Survey:
         The ends of the scaled weights in the fit, and Kish's (sum w)^2 / sum w^2.
     units, strata : int arrays
         The unit of each kept row, and the stratum of each unit. They go when the data do.
+    sizes : int array
+        The number of units in each stratum, in place of those two if Dask has the rows.
     """
 
     sources: dict[str, str]
@@ -63,6 +65,7 @@ class Survey:
     effective_rows: float = 0.0
     units: Array | None = None
     strata: Array | None = None
+    sizes: Array | None = None
 
     @property
     def is_clustered(self) -> bool:
@@ -73,8 +76,12 @@ class Survey:
         assert self.units is not None and self.strata is not None
         return self.units, self.strata, np.bincount(self.strata)
 
+    @property
+    def stratum_sizes(self) -> Array:
+        return self.layout()[2] if self.sizes is None else self.sizes
+
     def without_rows(self) -> "Survey":
-        return replace(self, units=None, strata=None)
+        return replace(self, units=None, strata=None, sizes=None)
 
     def fitted_to(self, kept: Array, used: Array, weights: Array) -> tuple["Survey", Array]:
         """Narrow the design to the kept rows, of which some are ``used``, and scale the weights."""
@@ -83,11 +90,7 @@ class Survey:
         weights = weights / weights[used].max()  # equal ones become exactly 1, and none overflows
         weights /= weights[used].mean()
         present, own = np.unique(units[used]), weights[used]
-        if len(present) < 2:
-            raise ValueError(
-                "The rows used are all in one cluster; design-based errors need many. Use more "
-                "rows, or leave out the clusters."
-            )
+        refuse_one_cluster(len(present))
         return replace(
             self,
             df=len(present) - len(np.unique(strata[present])),
@@ -102,38 +105,68 @@ def read_survey(sampling: Sampling, frame: pd.DataFrame, chosen: Array) -> tuple
     """Read the design of a whole table; return it for the ``chosen`` rows, and their weights."""
     parts = {key: per_row(part, frame, frame.index, key) for key, part in sampling.given.items()}
     sources = {key: part.name if isinstance(part.name, str) else "" for key, part in parts.items()}
-    titles = {
-        key: f"The {key.replace('_', ' ')}" + (f" in {name!r}" if name else "")
-        for key, name in sources.items()
-    }
+    titles = {key: title_of(key, name) for key, name in sources.items()}
     if np.bincount(chosen, minlength=1).max() > 1:
         raise ValueError("subset repeats a row, which a survey design has only once. List it once.")
     weights = np.ones(len(chosen))
     if "sampling_weights" in parts:
-        weights = _weights(parts["sampling_weights"].iloc[chosen], titles["sampling_weights"])
+        title = titles["sampling_weights"]
+        weights = sampling_weights(parts["sampling_weights"].iloc[chosen], title)
+        if len(weights) and not weights.any():
+            refuse_no_weight(title)
     strata, units = np.zeros(len(frame), np.int64), np.arange(len(frame))
     labels: list[Any] = []
     if "strata" in parts:
-        strata, labels = _codes(parts["strata"], titles["strata"])
+        strata, labels = design_codes(parts["strata"], titles["strata"])
     if "clusters" in parts:
-        codes, names = _codes(parts["clusters"], titles["clusters"])
+        codes, names = design_codes(parts["clusters"], titles["clusters"])
         pairs, units = np.unique(strata * len(names) + codes, return_inverse=True)
         strata = pairs // len(names)
-    sizes = np.bincount(strata)
-    single = [label for label, size in zip(labels, sizes, strict=False) if size == 1]
-    if single and len(strata) > 1 and sampling.single_cluster == "raise":
-        which = "stratum {} has" if len(single) == 1 else "strata {} each have"
-        raise ValueError(
-            f"The {which.format(listing(single))} only one "
-            f"{'cluster' if 'clusters' in parts else 'row'}, which gives no variance. Merge such a "
-            'stratum with a similar one, or use single_cluster="center". If rows were filtered '
-            "out, pass them all and choose with subset=, or give the others a weight of 0."
-        )
-    survey = Survey(sources, len(frame), len(strata), len(sizes), len(single))
+    survey = survey_of(sources, len(frame), np.bincount(strata), labels, sampling.single_cluster)
     return replace(survey, units=units[chosen], strata=strata), weights
 
 
-def _weights(cells: pd.Series, title: str) -> Array:
+def survey_of(
+    sources: dict[str, str], n_rows: int, sizes: Array, labels: list[Any], single_cluster: str
+) -> Survey:
+    """Return the outline of a design whose strata have these labels and numbers of units."""
+    single = [label for label, size in zip(labels, sizes, strict=False) if size == 1]
+    if single and sizes.sum() > 1 and single_cluster == "raise":
+        which = "stratum {} has" if len(single) == 1 else "strata {} each have"
+        raise ValueError(
+            f"The {which.format(listing(single))} only one "
+            f"{'cluster' if 'clusters' in sources else 'row'}, which gives no variance. Merge "
+            'such a stratum with a similar one, or use single_cluster="center". If rows were '
+            "filtered out, pass them all and choose with subset=, or give the others a weight of 0."
+        )
+    return Survey(sources, n_rows, int(sizes.sum()), len(sizes), len(single))
+
+
+def title_of(option: str, column: str) -> str:
+    """Name a part of the design, to begin a sentence."""
+    return f"The {option.replace('_', ' ')}" + (f" in {column!r}" if column else "")
+
+
+def refuse_no_weight(title: str) -> NoReturn:
+    raise ValueError(f"{title} are all 0, which leaves no row to fit. Use other weights.")
+
+
+def refuse_one_cluster(n_used: int) -> None:
+    if n_used < 2:
+        raise ValueError(
+            "The rows used are all in one cluster; design-based errors need many. Use more "
+            "rows, or leave out the clusters."
+        )
+
+
+def refuse_counts_in_a_design(given: dict[str, Any]) -> NoReturn:
+    raise ValueError(
+        f"freq_weights cannot be combined with {' or '.join(given)}: a design describes single "
+        "rows. Repeat each row as often as its count says, or leave one of them out."
+    )
+
+
+def sampling_weights(cells: pd.Series, title: str) -> Array:
     values, labels = read_column(as_column(cells), "sampling_weights")
     values = values.astype(float)
     if labels and not all(isinstance(label, bool) for label in labels):
@@ -149,8 +182,6 @@ def _weights(cells: pd.Series, title: str) -> Array:
             f"{title} are negative or infinite in {counted(bad.sum(), 'row')}, such as "
             f"{values[bad][0]:g}. Correct them; a weight of 0 leaves a row out."
         )
-    if len(values) and not values.any():
-        raise ValueError(f"{title} are all 0, which leaves no row to fit. Use other weights.")
     return values
 
 
@@ -165,7 +196,7 @@ def group_codes(cells: pd.Series) -> tuple[Array, pd.Index]:
     return renumbered[codes], labels[~blank]
 
 
-def _codes(cells: pd.Series, title: str) -> tuple[Array, list[Any]]:
+def design_codes(cells: pd.Series, title: str) -> tuple[Array, list[Any]]:
     codes, labels = group_codes(cells)
     if lacking := (codes < 0).sum():
         raise ValueError(

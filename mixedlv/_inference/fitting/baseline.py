@@ -9,13 +9,16 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.parameters import Parameters
-from ..._core.sample import Rows, Sample, column_moments
+from ..._core.passes.finish import approach
+from ..._core.sample import PairMoments, Rows, Sample
 from ..._core.search.climb import climb
+from ..._core.search.newton import QuadraticModel
 from ..._core.search.objective import Objective
 from ..._core.shape import ModelShape
 from ..._core.structures import Equal
 from ..model.problem import Problem
 
+_LAST_GAIN = 1e-4  # of a long table's log-likelihood, that is not worth another pass
 _TRACE = 1e-9  # the weight of a borrowed row, too little to show in a log-likelihood
 
 
@@ -30,18 +33,20 @@ def line_columns(problem: Problem) -> Array:
 
 def baseline_loglike(problem: Problem, pooled: Problem | None = None) -> float:
     """Return the maximum; ``pooled`` is as in `fit_baseline`."""
-    rows = problem.sample.rows
     if line_columns(problem)[1:].all():
-        mean, spread = column_moments(rows)
-        counts = rows.weights @ ~np.isnan(rows.values)
+        moments = problem.total(_column_moments, "Baseline")
+        (mean, spread), counts = moments.columns, np.diag(moments.counts)
         terms = (
             counts[own][0] * kind.entropy(mean[own], spread[own])
             for kind, own in problem.kinds
             if counts[own][0]
         )
         return -float(sum(terms))
-    likelihood = problem.factor_distribution.likelihood(problem.sample, 1)
-    return float(likelihood(fit_baseline(problem, pooled))[0][0])
+    return _fit_baseline(problem, pooled)[1]
+
+
+def _column_moments(sample: Sample) -> PairMoments:
+    return PairMoments.of(sample.rows)
 
 
 def fit_baseline(problem: Problem, pooled: Problem | None = None) -> Parameters:
@@ -49,26 +54,45 @@ def fit_baseline(problem: Problem, pooled: Problem | None = None) -> Parameters:
 
     For a group that lacks a level or a variable, a trace of the ``pooled`` rows keeps it finite.
     """
-    kept, kinds = ~line_columns(problem), problem.kinds
-    shape = ModelShape(Equal(kinds, 1), int(kept.sum()), problem.factor_distribution)
-    sample = _with_trace_of(pooled.sample, problem.sample) if pooled else problem.sample
-    objective = Objective(_with_columns(sample, kept), shape)
+    return _fit_baseline(problem, pooled)[0]
+
+
+class _NoFactors(Objective):
+    """An objective whose Newton steps leave the loadings as they are."""
+
+    def chart(self, theta: Array, held: Array) -> tuple[Array, Array]:
+        return np.diag(self.scale)[: self._n_null], np.zeros((0, len(theta)))
+
+
+def _fit_baseline(problem: Problem, pooled: Problem | None) -> tuple[Parameters, float]:
+    """Return `fit_baseline` and its log-likelihood."""
+    kept, kinds, latent = ~line_columns(problem), problem.kinds, problem.factor_distribution
+    sample = problem.pilot.sample
+    sample = _with_trace_of(pooled.pilot.sample, sample) if pooled else sample
+    objective = _NoFactors(
+        sample.with_covariates(kept), ModelShape(Equal(kinds, 1), int(kept.sum()), latent)
+    )
     # Zero loadings are a stationary point, so a climb that starts there stays there.
     start = objective.start(np.ones((1, kinds.n_scores, 1)))
     start[:, -1] = 0.0
-    end = climb(objective, start, maxiter=2000, tolerance=1e-8)
-    params = objective.units.to_user(objective.parameters(end.theta))
-    return params._replace(coefficients=params.coefficients @ np.eye(len(kept))[kept])
+    theta = climb(objective, start, maxiter=2000, tolerance=1e-8).theta[0]
+
+    def in_data_units(point: Array) -> Parameters:
+        params = objective.units.to_user(objective.parameters(point[None]))
+        return params._replace(coefficients=params.coefficients @ np.eye(len(kept))[kept])
+
+    if not problem.is_long:
+        params = in_data_units(theta)
+        return params, float(latent.likelihood(problem.sample, 1)(params)[0][0])
+    whole = problem.over_all_rows(objective, kept)
+    steering = QuadraticModel(objective, theta, lambda: None)
+    end = approach(whole, theta, steering, _LAST_GAIN / whole.nobs, None)
+    summed = problem.summed([latent.likelihood(problem.pilot.sample, 1)])
+    params = in_data_units(end.theta)
+    return params, summed.measures([params.take(0)])[0].value
 
 
 def _with_trace_of(pooled: Sample, own: Sample) -> Sample:
     rows = Rows.join([own.rows, replace(pooled.rows, weights=_TRACE * pooled.rows.weights)])
     weights = np.r_[own.strata_weights, _TRACE * pooled.strata_weights]
     return Sample(rows, np.vstack([own.strata, pooled.strata]), weights)
-
-
-def _with_columns(sample: Sample, kept: Array) -> Sample:
-    rows = Rows(sample.rows.values, sample.rows.exog[:, kept], sample.rows.weights)
-    if kept.sum() == 1:
-        return Sample.without_covariates(rows)
-    return replace(sample, rows=rows, strata=sample.strata[:, kept])

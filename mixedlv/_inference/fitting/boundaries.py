@@ -63,7 +63,7 @@ def _near_heywood(problem: Problem, estimate: Estimate) -> list[str]:
     """Name the rows whose standardized communality is high, and cannot be told from 1."""
     if problem.structure.shares_norm or not estimate.converged:
         return []
-    params, exog = estimate.params, problem.sample.exog_mean
+    params, exog = estimate.params, problem.covariates.mean
     rows = problem.kinds.show @ params.loadings
     spread = problem.factor_distribution.factor_spread(params, exog)
     common = ((rows @ spread.covariance) * rows).sum(axis=1)
@@ -100,7 +100,7 @@ def _merging_overall(problem: Problem, estimate: Estimate) -> list[str]:
         fault = indistinct_factors(correlations, problem.factors, HEYWOOD, "runs to 1 in size")
     else:
         root = problem.structure.factor_root(params)
-        spread = problem.factor_distribution.factor_spread(params, problem.sample.exog_mean)
+        spread = problem.factor_distribution.factor_spread(params, problem.covariates.mean)
         covariance = root @ spread.covariance @ root.T
         sd = np.sqrt(np.diag(covariance))
         state = f"exceeds {NEAR} in size when they are standardized"

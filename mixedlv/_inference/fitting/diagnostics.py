@@ -6,6 +6,7 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from ..._common.messages import counted, listing
+from ..._core.passes.finish import Pilot
 from ..._core.search.explore import CONFIRMED, SearchResult
 from ..._core.search.refine import Estimate
 from ..._warnings import HeywoodWarning, LocalMaximumWarning, SeparationWarning, warn
@@ -74,8 +75,19 @@ def doubt_search(estimate: Estimate, found: SearchResult) -> tuple[Alert, ...]:
     return ()
 
 
+def doubt_subsample(pilot: Pilot, estimate: Estimate) -> tuple[Alert, ...]:
+    """Say so if all rows have a regular maximum, but the rows that were searched had none."""
+    if pilot.is_regular or not estimate.converged or pilot.found.method == "given":
+        return ()
+    text = (
+        "The search was made on a subsample of the rows, which was too small to determine this "
+        "model, so a higher maximum may exist. Compare with another seed, or with fewer factors."
+    )
+    return (Alert("local maximum", text),)
+
+
 def doubt_covariance(problem: Problem, covariance: Covariance) -> tuple[Alert, ...]:
-    if not covariance.absorbs_a_cluster(problem.data):
+    if not covariance.absorbs_a_cluster(problem):
         return ()
     text = (
         "The covariates single out whole clusters, so the clustered standard errors of those "

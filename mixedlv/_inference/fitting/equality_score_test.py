@@ -17,6 +17,7 @@ from ..._core.search.refine import Estimate
 from ..model.problem import Problem
 from ..variance.covariance import Covariance
 from ..variance.efficient_scores import efficient_scatter
+from ..variance.expected_information import expected_information
 
 
 class EqualityScoreTest(NamedTuple):
@@ -50,20 +51,18 @@ def score_test(
     # In standardised units, where differences of the gradient are accurate.
     units, likelihood = problem.objective.units, problem.objective.likelihood
     params = units.from_user(estimate.params)
+    likelihood = likelihood.near(params) if problem.is_long else likelihood
     stretches, own = _stretches(problem, params)
-    gradient = likelihood(params.take(None))[1].flat()[0]
-    is_robust = covariance.kind != "nonrobust"
-    expected = (
-        None if is_robust else problem.shape.latent.expected_likelihood(params, likelihood.sample)
-    )
-    if expected is None:
+    gradient = likelihood.total(params.take(None), for_slopes=problem.is_long).gradient.flat()[0]
+    information = None
+    if covariance.kind == "nonrobust":
+        root = units.changes_from_user(split(estimate.root)).flat()
+        information = expected_information(problem, params, np.vstack([stretches, root]))
+    if information is None:
         # A stretch is the variable's own loadings, so it changes as they do.
         curvature = own * gradient
         spread = efficient_scatter(problem, estimate, covariance, stretches, curvature)
     else:
-        root = units.changes_from_user(split(estimate.root)).flat()
-        directions = np.vstack([stretches, root])
-        information = -expected.hessian(params)(split(directions)).flat() @ directions.T
         spread = _left_over(information, len(kinds))
     return _chi_square(stretches @ gradient, (spread + spread.T) / 2, df)
 

@@ -1,7 +1,7 @@
 """A fitted model as plain numbers, and the steps that produce one."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..._common.messages import listing, whole_number
-from ..._common.runtime import Runtime, blas_threads
+from ..._common.messages import listing
+from ..._common.runtime import blas_threads
 from ..._core.arrays import Array
 from ..._core.parameters import Parameters
 from ..._core.quantities import Quantity, derivatives
-from ..._core.sample import column_moments, correlated, pairwise_correlations
+from ..._core.sample import shown_moments
 from ..._core.search import strategy
 from ..._core.search.explore import Effort, SearchResult
-from ..._core.search.refine import Estimate, refine
+from ..._core.search.objective import Objective
+from ..._core.search.refine import Estimate
 from ..._core.search.strategy import climb_from
 from ..._core.stated import search as stated_search
 from ..._data.columns.array_axes import Axis, label
@@ -28,6 +29,7 @@ from ..variance.covariance import Covariance
 from .baseline import baseline_loglike
 from .diagnostics import Alert, diagnose, doubt_covariance, doubt_errors, doubt_integration
 from .equality_score_test import EqualityScoreTest, score_test
+from .maximum import Finder, Settings, find_maximum
 from .orthogonality import doubt_orthogonality
 from .score_variances import score_variances
 
@@ -42,23 +44,6 @@ class Descriptives(NamedTuple):
     exog_mean: Array | None = None
     shared: Array | None = None  # the number of rows that have each pair
     exog_cov: Array | None = None
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to look for the maximum; the arguments of ``fit`` that bear on it."""
-
-    n_starts: int | None = None
-    seed: Any = 0
-    maxiter: int = 1000
-    runtime: Runtime = field(default_factory=Runtime)
-
-    @classmethod
-    def checked(cls, n_starts: Any, seed: Any, maxiter: Any, runtime: Runtime) -> "Settings":
-        if not isinstance(seed, np.random.Generator | np.random.SeedSequence | None):
-            seed = whole_number("seed", seed, least=0)
-        n_starts = None if n_starts is None else whole_number("n_starts", n_starts)
-        return cls(n_starts, seed, whole_number("maxiter", maxiter), runtime)
 
 
 @dataclass(frozen=True)
@@ -171,14 +156,12 @@ class Fit:
     def descriptives(self) -> Descriptives:
         if self.remembered:
             return self.remembered[1]
-        sample, kinds = self.problem.sample, self.problem.kinds
-        mean, cov = self.problem.factor_distribution.implied_moments(
-            self.params, sample.strata, sample.strata_weights
-        )
-        rows, (matrix, offset) = correlated(kinds, sample.rows), kinds.correlates
-        spread, (corr, shared) = column_moments(rows)[1], pairwise_correlations(rows)
-        if self.problem.data.survey:
-            shared = pairwise_correlations(correlated(kinds, self.problem.unweighted.rows))[1]
+        problem, (matrix, offset) = self.problem, self.problem.kinds.correlates
+        (mean, cov), observed = problem.implied_moments(self.params), problem.pair_moments
+        spread, corr, shared = observed.columns[1], observed.correlations, observed.counts
+        if problem.data.survey:
+            work = partial(shown_moments, problem.kinds)
+            shared = problem.total(work, "Counting pairs", unweighted=True).counts
         corr[shared < 2.5] = np.nan  # two points always lie on a line
         implied = mean @ matrix + offset, matrix.T @ cov @ matrix
         return Descriptives(*implied, spread, corr, self.exog_mean, shared, self.exog_cov)
@@ -190,7 +173,7 @@ class Fit:
             return np.ones(1)
         if self.remembered and self.remembered[1].exog_mean is not None:
             return self.remembered[1].exog_mean
-        return self.problem.sample.exog_mean
+        return self.problem.covariates.mean
 
     @property
     def exog_cov(self) -> Array:
@@ -199,9 +182,7 @@ class Fit:
             return np.zeros((1, 1))
         if self.remembered and self.remembered[1].exog_cov is not None:
             return self.remembered[1].exog_cov
-        sample = self.problem.sample
-        centred = sample.strata - self.exog_mean
-        return (centred.T * sample.strata_weights) @ centred / sample.nobs
+        return self.problem.covariates.scatter / self.problem.covariates.count
 
     @cached_property
     def shown_pairs(self) -> Array:
@@ -214,7 +195,7 @@ class Fit:
         return replace(
             self,
             problem=replace(self.problem, data=self.problem.data.without_data()),
-            covariance=replace(self.covariance, groups=None),
+            covariance=self.covariance.without_rows(),
             remembered=(self.llnull, self.descriptives),
             remembered_strain=self.equality_test,
             remembered_extremes=self.extremes,
@@ -275,39 +256,36 @@ def fit_problem(
     fit_class: type[Fit] = Fit,
 ) -> Fit:
     """Find the maximum: from ``start`` alone, or by a search that also tries ``hints``."""
-    objective, searches = problem.objective, searches_for(problem)
-    if start is not None:
-        finder = partial(climb_from, starts=objective.locate(start)[None])
-    elif settings.n_starts is not None:
-        finder = partial(searches.multistart, seed=settings.seed, n_starts=settings.n_starts)
-    else:
-        finder = partial(
-            searches.search, seed=settings.seed, extra=[objective.locate(h) for h in hints]
-        )
-    return fit_with(finder, problem, settings, covariance, fit_class)
+    searches, seed = searches_for(problem), settings.seed
+
+    def finder(objective: Objective, effort: Effort) -> SearchResult:
+        if start is not None:
+            return climb_from(objective, effort, objective.locate(start)[None])
+        if settings.n_starts is not None:
+            return searches.multistart(objective, effort, seed, settings.n_starts)
+        return searches.search(objective, effort, seed, [objective.locate(h) for h in hints])
+
+    return fit_with(finder, problem, settings, covariance, fit_class, start)
 
 
 def fit_with(
-    finder: Callable[..., SearchResult],
+    finder: Finder,
     problem: Problem,
     settings: Settings,
     covariance: Covariance | None = None,
     fit_class: type[Fit] = Fit,
+    start: Parameters | None = None,
 ) -> Fit:
-    """Run ``finder(objective, effort)``, then refine, judge and measure what it found."""
-    objective, runtime, covariance = problem.objective, settings.runtime, covariance or Covariance()
-    with blas_threads(problem.is_small):
-        with runtime.bar("Searching", "climbs", settings.n_starts) as tick:
-            found = finder(objective, Effort(settings.maxiter, runtime.map, tick))
-        with runtime.bar("Standard errors", "steps") as tick:
-            # The user's own limit on the steps is not to be got round by Newton steps.
-            cut_short = found.steps >= settings.maxiter and settings.maxiter < Settings.maxiter
-            effort = Effort(settings.maxiter, tick=tick)
-            estimate = refine(objective, found.theta, effort, problem.sign_keys, not cut_short)
-            root = covariance.root(estimate, problem)
-    # Through the public vector, so that model.loglike(results.params) is llf to the last bit.
-    with blas_threads(problem.is_small):
+    """Run ``finder``, which begins at any ``start``; then judge and measure the maximum."""
+    covariance = covariance or Covariance()
+    with blas_threads(problem.is_small), settings.runtime.in_force():
+        estimate, found, cut_short, doubts = find_maximum(finder, problem, settings, start)
+        root = covariance.root(estimate, problem)
+        # Through the public vector, so that model.loglike(results.params) is llf to the last bit.
         llf, error = problem.loglike_and_error(problem.vector.of(estimate.params))
+        alerts = fit_class.judge(problem, estimate, found, cut_short) + doubts
+        alerts += doubt_covariance(problem, covariance) + doubt_integration(problem, error)
+    losses = np.sort(found.values - found.values.max())[::-1]
     retvals = {
         "converged": estimate.converged,
         "method": found.method,
@@ -316,12 +294,10 @@ def fit_with(
         "n_climbs": found.n_climbs,
         "iterations": found.steps,
         "gradient": estimate.gradient,
-        "start_llf": llf + np.sort(found.values - found.values.max())[::-1] * objective.nobs,
+        "start_llf": llf + losses * problem.covariates.count,
     }
     if problem.likelihood.is_approximate:
         retvals["integration_error"] = error
-    alerts = fit_class.judge(problem, estimate, found, cut_short)
-    alerts += doubt_covariance(problem, covariance) + doubt_integration(problem, error)
     return fit_class(problem, estimate, covariance, root, llf, retvals, alerts)
 
 

@@ -5,12 +5,16 @@ large loadings too, so the maximum may give it several times the variance that i
 variables are safe from that: their own parameters reproduce their margins.
 """
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from ..._common.messages import listing
 from ..._core.arrays import Array
+from ..._core.latent import FactorDistribution
 from ..._core.parameters import Parameters, in_own_units
-from ..._core.sample import Rows, column_moments
+from ..._core.sample import Moments, PairMoments, Rows, Sample
 from ..model.problem import Problem
 from .remedies import pooling_advice, too_many_for_the_rows
 
@@ -23,14 +27,15 @@ def gross_misfit(problem: Problem, params: Parameters) -> list[str]:
     px = problem.kinds.px
     if px == 0:
         return []
-    rows = problem.sample.rows
     implied = _implied_variances(problem, params)
     # The covariates' effects are taken off both sides, or large ones would hide the misfit.
-    rest = rows.values[:, :px] - rows.exog @ params.coefficients[:px].T
-    observed = _variances(rest, rows)
+    rest = problem.total(partial(_observed_rest, params), "Variances")
+    observed = rest.columns[1] ** 2
     limit = max(_GROSS, round(float(np.exp(_CHANCE * np.sqrt(2 / problem.data.nobs))), 1))
-    if _is_gross(implied, observed, limit).any() and np.isnan(rest).any():
-        observed = _completed_variances(problem, params, rest)
+    if _is_gross(implied, observed, limit).any() and problem.data.counts.incomplete:
+        work = partial(_completed_rest, problem.factor_distribution, params)
+        between, within = problem.total(work, "Variances")
+        observed = (np.diag(between.scatter) + within) / between.count
     gross = _is_gross(implied, observed, limit)
     if not gross.any():
         return []
@@ -58,13 +63,19 @@ def _is_gross(implied: Array, observed: Array, limit: float) -> Array:
     return (implied > limit * observed) | (observed > limit * implied)
 
 
-def _variances(values: Array, rows: Rows) -> Array:
-    return column_moments(Rows(values, rows.exog, rows.weights))[1] ** 2
+def _rest(params: Parameters, rows: Rows) -> Array:
+    """Return the continuous variables (n, px) less their covariates' effects."""
+    px = len(params.log_unique)
+    return rows.values[:, :px] - rows.exog @ params.coefficients[:px].T
+
+
+def _observed_rest(params: Parameters, sample: Sample) -> PairMoments:
+    return PairMoments.of(replace(sample.rows, values=_rest(params, sample.rows)))
 
 
 def _implied_variances(problem: Problem, params: Parameters) -> Array:
     """Return the variances (px,) of the continuous variables less their covariates' effects."""
-    px, sample = problem.kinds.px, problem.sample
+    px, sample = problem.kinds.px, problem.pilot.sample  # a subsample's covariates will do
     coefficients = params.coefficients.copy()
     coefficients[:px] = 0.0
     net = params._replace(coefficients=coefficients)
@@ -74,17 +85,18 @@ def _implied_variances(problem: Problem, params: Parameters) -> Array:
     return np.diag(covariance)[:px]
 
 
-def _completed_variances(problem: Problem, params: Parameters, rest: Array) -> Array:
-    """Return the expected variances (px,) of ``rest`` (n, px) had it no gaps, given what is seen.
+def _completed_rest(
+    latent: FactorDistribution, params: Parameters, sample: Sample
+) -> tuple[Moments, Array]:
+    """Return the moments of `_rest` with its gaps' means filled in, and their total variance (px,).
 
     Values that are missing at random may be the extreme or the middling ones, so the variance of
-    the others can be far from that of a correct model. This one cannot.
+    the others can be far from that of a correct model. That from these two cannot.
     """
-    px, rows = problem.kinds.px, problem.sample.rows
-    mean, covariance = problem.factor_distribution.posterior_moments(params, rows)
+    px, rows, rest = latent.kinds.px, sample.rows, _rest(params, sample.rows)
+    mean, covariance = latent.posterior_moments(params, rows)
     loadings = in_own_units(params)[:px]
     means = mean @ loadings.T
     common = np.einsum("ja,nab,jb->nj", loadings, covariance, loadings)
     within = np.where(np.isnan(rest), common + np.exp(params.log_unique), 0.0)
-    between = _variances(np.where(np.isnan(rest), means, rest), rows)
-    return between + np.average(within, axis=0, weights=rows.weights)
+    return Moments.of(np.where(np.isnan(rest), means, rest), rows.weights), rows.weights @ within

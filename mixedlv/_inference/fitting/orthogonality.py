@@ -23,7 +23,7 @@ def doubt_orthogonality(problem: Problem, estimate: Estimate) -> tuple[Alert, ..
     """Return the alert of `correlated_overall` for a new fit, unless that has graver faults."""
     if not (estimate.converged and _may_be_correlated(problem)):
         return ()
-    return correlated_overall(problem, estimate.params, problem.sample.exog_mean)
+    return correlated_overall(problem, estimate.params, problem.covariates.mean)
 
 
 def correlated_overall(problem: Problem, params: Parameters, exog: Array) -> tuple[Alert, ...]:

@@ -1,13 +1,15 @@
 """Finding the levels, pairs and covariates for which an estimate runs to infinity."""
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import linprog
 
 from ..._common.messages import listing
 from ..._core.arrays import Array
-from ..._core.kinds import Kind
-from ..._core.sample import Rows, column_moments
+from ..._core.kinds import Kind, Kinds
+from ..._core.sample import Rows, Sample, correlated
 from ..._core.search.refine import Estimate
 from ..model.problem import Problem
 from .remedies import fewer_factors_or
@@ -104,10 +106,15 @@ def _running_pairs(problem: Problem, estimate: Estimate) -> Array:
 
 def _seen_together(problem: Problem) -> Array:
     """Flag the pairs (levels, levels) of discrete variables' levels that some row has."""
-    kinds, rows = problem.kinds, problem.unweighted.rows
+    work = partial(_level_pairs, problem.kinds)
+    return problem.total(work, "Counting pairs", unweighted=True) > 0.5
+
+
+def _level_pairs(kinds: Kinds, sample: Sample) -> Array:
+    rows = sample.rows
     dummies = np.split(rows.values[:, kinds.px :], np.cumsum(np.array(kinds.sizes) - 1)[:-1], 1)
     levels = np.nan_to_num(np.hstack([np.c_[1 - own.sum(axis=1), own] for own in dummies]))
-    return (levels.T * rows.weights) @ levels > 0.5
+    return (levels.T * rows.weights) @ levels
 
 
 def _at_their_limit(problem: Problem, estimate: Estimate) -> Array:
@@ -118,18 +125,16 @@ def _at_their_limit(problem: Problem, estimate: Estimate) -> Array:
 
 def empty_cells(problem: Problem, estimate: Estimate) -> list[str]:
     """Name the pairs of levels whose chance of occurring together the fit drives to zero."""
-    sample, kinds = problem.sample, problem.kinds
+    kinds = problem.kinds
     if kinds.q == 0:
         return []
-    mean, cov = problem.factor_distribution.implied_moments(
-        estimate.params, sample.strata, sample.strata_weights
-    )
+    mean, cov = problem.implied_moments(estimate.params)
     to_levels = block_diag(*(np.eye(size)[1:] - np.eye(1, size) for size in kinds.sizes))
     chance = np.concatenate(kinds.chances(mean))
     alone = np.outer(chance, chance)
     together = alone + to_levels.T @ cov[kinds.px :, kinds.px :] @ to_levels
     owner = np.repeat(np.arange(len(kinds.sizes)), kinds.sizes)
-    empty = (together * sample.nobs < 1e-3) & (together < 1e-3 * alone)
+    empty = (together * problem.covariates.count < 1e-3) & (together < 1e-3 * alone)
     # A low ceiling on the loadings stops a chance well short of 0.
     extreme = _at_their_limit(problem, estimate)[kinds.px + owner]
     empty |= np.outer(extreme, extreme) & (together < _HELD_BY_CEILING * alone)
@@ -156,18 +161,19 @@ def empty_cells(problem: Problem, estimate: Estimate) -> list[str]:
     ]
 
 
+def _shown_totals(kinds: Kinds, sample: Sample) -> Array:
+    """Return the total of what each shown row describes: for a level, its number of rows."""
+    return sample.rows.weights @ np.nan_to_num(correlated(kinds, sample.rows).values)
+
+
 def rare_levels(problem: Problem, variables: Array) -> list[str]:
     """Name the levels of the flagged variables that have loadings of their own, but few rows."""
     kinds = problem.kinds
     if kinds.one_score_each:
         return []
-    rows = problem.unweighted.rows
-    totals = column_moments(rows)[0] @ kinds.correlates[0] + kinds.correlates[1]
-    seen = (rows.weights @ ~np.isnan(rows.values))[
-        np.searchsorted(kinds.column_owner, kinds.row_owner)
-    ]
+    counts = problem.total(partial(_shown_totals, kinds), "Counting levels", unweighted=True)
     several = np.bincount(kinds.row_owner) > 1
-    rare = (several & variables)[kinds.row_owner] & (totals * seen < _RARE - 0.5)
+    rare = (several & variables)[kinds.row_owner] & (counts < _RARE - 0.5)
     if not rare.any():
         return []
     return [

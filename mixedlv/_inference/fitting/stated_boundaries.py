@@ -9,7 +9,6 @@ import numpy as np
 
 from ..._common.messages import listing
 from ..._core.arrays import Array
-from ..._core.sample import column_moments
 from ..._core.search.refine import Estimate
 from ..._core.stated.assembly import carry_residuals, factor_moments, pair_scale, residual_sd
 from ..._core.stated.structure import Stated
@@ -34,16 +33,16 @@ def has_fixed_variance(problem: Problem) -> Array:
 
 def undetermined_parameters(problem: Problem, estimate: Estimate) -> str:
     """Name the parameters, intercepts aside, that change most along the flat directions."""
-    structure, sample = problem.structure, problem.sample
+    structure = problem.structure
     assert isinstance(structure, Stated) and problem.pattern
     table = structure.table
     moves = structure.cells(problem.shape.split(estimate.flat)).flat() - structure.fixed_cells
     moves[:, table.index.flat()[structure.group] == FIXED] = 0.0
     units = cell_units(
         table,
-        column_moments(sample.rows)[1][: problem.kinds.px],
+        problem.pair_moments.columns[1][: problem.kinds.px],
         np.sqrt(np.diag(factor_moments(structure.cells(estimate.params)).cov)),
-        sample.exog_size,
+        problem.exog_size,
     )
     speeds = table.split(np.abs(moves / units.flat()).max(axis=0))
     rows = stated_rows(problem.pattern, problem.data.design, problem.kinds)

@@ -11,7 +11,7 @@ from ..._common.messages import one_of
 from ..._common.runtime import Runtime
 from ..._core.arrays import Array
 from ..._core.parameters import Parameters
-from ..._core.sample import Rows, reduce_rows
+from ..._core.sample import Rows
 from ..._data.sources.dataset import Counts, Dataset
 from ..._data.sources.groups import tally
 from ..fitting.fit import Fit, Settings, fit_problem
@@ -52,7 +52,7 @@ def _with_rows(problem: GroupedProblem, rows: Rows, codes: Array) -> Problem:
     rows, codes = rows.take(used), codes[used]
     sizes, tallies = tally(codes, len(problem.groups), rows, design.kinds)
     groups = replace(problem.groups, sizes=sizes, tallies=tallies, codes=codes)
-    sample, counts = reduce_rows(rows, design.kinds), Counts(*sizes.sum(axis=0).tolist())
+    sample, counts = problem.data.reduced(rows), Counts(*sizes.sum(axis=0).tolist())
     drawn = problem.variant(data=Dataset(design, counts, "rows", sample, rows, groups=groups))
     is_lost = (problem.groups.tallies.sum(axis=0) > 0) & (tallies.sum(axis=0) == 0)
     is_same = np.array_equal(drawn.table.index.flat(), problem.table.index.flat())

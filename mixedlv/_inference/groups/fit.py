@@ -101,7 +101,7 @@ class GroupedFit(Fit):
         return replace(
             self,
             problem=replace(self.problem, data=self.problem.data.without_data()),
-            covariance=replace(self.covariance, groups=None),
+            covariance=self.covariance.without_rows(),
             memories=tuple(
                 GroupMemory(part.descriptives, part.score_variances, llnull)
                 for part, llnull in zip(self.parts, self._llnulls, strict=True)

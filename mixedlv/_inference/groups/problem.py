@@ -1,6 +1,5 @@
 """A stated model of several groups, and the view that one group has of it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -8,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.latent import GroupLikelihoods
 from ..._core.parameters import Parameters
-from ..._core.row_blocks import in_blocks
-from ..._core.sample import Rows
+from ..._core.passes.table import Vectors
+from ..._core.sample import Sample
 from ..._core.search.objective import Objective
 from ..._core.shape import ModelShape
 from ..._core.stated.objective import StatedObjective
@@ -21,7 +21,8 @@ from ..._data.formulas.lavaan_syntax import Pattern
 from ..._data.sources.groups import Groups
 from ..model.params_layout import ParamsLayout
 from ..model.problem import Problem, differences
-from ..model.size_limits import check_cost, check_shape
+from ..model.row_scores import BlockScores
+from ..model.size_limits import check_shape
 from ..model.stated_rows import StatedRow, stated_rows
 from ..model.stated_table import check_identified, stated_table
 from .invariance import DEFAULT_INVARIANCE, grouped_table
@@ -111,11 +112,20 @@ class GroupedProblem(Problem):
             for g in range(len(self.groups))
         ]
 
+    def sample_of_group(self, group: int) -> Sample:
+        return self.parts[group].sample
+
+    def _objective(self) -> Objective:
+        samples = [part.sample for part in self.parts]
+        return StatedObjective(self.sample, ModelShape(*self.shape), samples)
+
     @cached_property
-    def objective(self) -> Objective:
-        return StatedObjective(
-            self.sample, ModelShape(*self.shape), [part.sample for part in self.parts]
-        )
+    def likelihoods(self) -> GroupLikelihoods:
+        """Each group's, in the user's units."""
+        if not self.is_long:
+            return GroupLikelihoods([part.likelihood for part in self.parts])
+        assert isinstance(self.pilot, GroupedProblem)
+        return self.summed(self.pilot.likelihoods.each)
 
     @property
     def notes(self) -> list[str]:
@@ -136,9 +146,7 @@ class GroupedProblem(Problem):
             check_identified(_shape_of(self, two_groups), self._pattern, design)
         check_groups(self.table, self.data)
         check_shape(self.shape, self.data.nobs)
-        check_cost(self.likelihood, self.shape)
-        _ = self.coincidences  # which refuses real duplicates
-        return self
+        return self._checked_on_the_rows()
 
     def read_params(self, given: Any) -> Parameters:
         params = self.vector.parameters(self.vector.read(given))
@@ -148,13 +156,14 @@ class GroupedProblem(Problem):
 
     def loglike_and_error(self, vector: Array) -> tuple[float, float]:
         params = self.vector.parameters(vector)
-        each = [part.likelihood.value_and_error(params.take(part.group)) for part in self.parts]
-        values, errors = np.transpose(each)
+        each = self.likelihoods.measures([params.take(g) for g in range(len(self.groups))])
+        values, errors = np.transpose([(own.value, own.error) for own in each])
         return float(values.sum()), float(np.linalg.norm(errors))
 
     def gradients(self, params: Parameters) -> Parameters:
         """Return the gradient (G,) of each group's log-likelihood by its own parameters."""
-        each = [part.likelihood(params.take(part.group).take(None))[1] for part in self.parts]
+        totals = self.likelihoods.totals([params.take([g]) for g in range(len(self.groups))])
+        each = [total.gradient for total in totals]
         return Parameters(*map(np.concatenate, zip(*each, strict=True)))
 
     def score(self, vector: Array) -> Array:
@@ -164,20 +173,5 @@ class GroupedProblem(Problem):
     def hessian(self, vector: Array) -> Array:
         return differences(self.score, vector, self._units_of(vector))
 
-    def blocks(self, width: int) -> Iterator[tuple[slice, list[tuple[int, Array, Rows]]]]:
-        """Yield blocks of the rows: their place, and each group's flags and rows among them."""
-        codes = self.groups.codes
-        for part, block in in_blocks(self.data.need_rows("This"), width):
-            assert codes is not None
-            flags = {g: codes[part] == g for g in np.unique(codes[part]).tolist() if g >= 0}
-            yield part, [(g, own, block.take(own)) for g, own in flags.items()]
-
-    def scores_along(self, params: Parameters, changes: Array) -> Iterator[tuple[slice, Array]]:
-        by_group = self.shape.split(changes).flat()
-        n_rows = len(self.data.need_rows("A covariance from the scores"))
-        for part, members in self.blocks(max(by_group.shape[2], len(changes))):
-            scores = np.zeros((len(range(n_rows)[part]), len(changes)))
-            for g, own, rows in members:
-                found = self.factor_distribution.row_scores(params.take(g), rows).flat()
-                scores[own] = found @ by_group[:, g].T
-            yield part, scores
+    def scores_along(self, params: Parameters, changes: Array) -> Vectors:
+        return BlockScores(self.factor_distribution, params, self.shape.split(changes).flat())

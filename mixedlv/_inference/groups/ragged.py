@@ -38,14 +38,17 @@ def _own_by_variable(table: StatedTable) -> dict[str, Array]:
 def check_groups(table: StatedTable, data: Dataset) -> None:
     """Refuse a group whose rows cannot determine the parameters that are its own."""
     groups, own, names = data.need_groups(), _own_by_variable(table), data.design.axis.core_names
-    rows, least = data.need_rows("groups"), len(table.measured) + table.index.causes.shape[2] + 1
+    least = len(table.measured) + table.index.causes.shape[2] + 1
+    # Dask's subsample has every group's every level, and whatever makes its covariates vary.
+    seen = data.subsample(largest=True) if data.partitions else data
+    rows, codes = seen.need_rows("groups"), seen.need_groups().codes
     for g, label in enumerate(groups.labels):
         if (size := groups.sizes[g].sum()) < least:
             raise ValueError(
                 f"The group {label!r} has {counted(size, 'row')}, and its own parameters need at "
                 f"least {least}. Merge it with another group, or leave its rows out."
             )
-        mine = rows.take((groups.codes == g) & rows.counted())
+        mine = rows.take((codes == g) & rows.counted())
         for j, name in enumerate(names):
             flags = {sort: bool(found[g, j]) for sort, found in own.items()}
             if fault := _fault(table, j, mine.values[:, j], flags):

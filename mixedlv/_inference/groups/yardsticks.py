@@ -4,7 +4,7 @@ Log-likelihoods add up over the groups. The pairwise residuals are stacked, and 
 off the directions of the one model.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import fields
 from functools import cached_property
 
@@ -14,6 +14,7 @@ from scipy import linalg
 from ..._common.messages import listing
 from ..._common.runtime import Runtime
 from ..._core.arrays import Array
+from ..._core.passes.blocks import Block
 from ..._core.sample import column_moments
 from ..fitting.baseline import baseline_loglike
 from ..fitting.fit import Fit
@@ -61,14 +62,13 @@ class _StackedTest(ResidualTest):
     def null_directions(self) -> Array:
         return linalg.block_diag(*(part.null_directions for part in self._parts))
 
-    def row_residuals(self) -> Iterator[tuple[slice, Array]]:
+    def row_residuals(self, block: Block) -> Array:
         edges = np.cumsum([0, *(part.size for part in self._parts)])
-        n_rows = len(self.fit.problem.data.need_rows("A scaled chi-square"))
-        for place, members in self.fit.problem.blocks(self.size):
-            residuals = np.zeros((len(range(n_rows)[place]), self.size))
-            for g, own, rows in members:
-                residuals[own, edges[g] : edges[g + 1]] = self._parts[g].residuals_of(rows)
-            yield place, residuals
+        residuals = np.zeros((len(block.rows), self.size))
+        for g, own in block.by_group():
+            of_group = Block(block.rows.take(own))
+            residuals[own, edges[g] : edges[g + 1]] = self._parts[g].row_residuals(of_group)
+        return residuals
 
 
 class GroupedYardsticks(Yardsticks):

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.passes import subsample
 from ..._core.quantities import derivatives
 from ..._core.sample import Rows
 from ..._core.search.refine import Estimate
@@ -29,11 +30,7 @@ def removed_weights(problem: Problem, rows: Rows) -> Array:
 
 def leverages(problem: Problem, rows: Rows) -> Array:
     """Return the diagonal of the covariates' hat matrix, for some of the problem's rows."""
-    sample = problem.sample
-    shift = np.r_[0.0, sample.exog_mean[1:]]
-    weighted = (sample.strata - shift) * np.sqrt(sample.strata_weights)[:, None]
-    whitened = (rows.exog - shift) @ np.linalg.inv(np.linalg.qr(weighted, mode="r"))
-    return removed_weights(problem, rows) * (whitened**2).sum(axis=1)
+    return removed_weights(problem, rows) * subsample.leverages(problem.covariates, rows.exog)
 
 
 def steps(problem: Problem, estimate: Estimate, rows: Rows) -> Iterator[tuple[slice, Array]]:

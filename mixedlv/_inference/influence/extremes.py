@@ -12,7 +12,7 @@ from scipy import special
 
 from ..._common.runtime import blas_threads
 from ..._core.arrays import Array, chunks
-from ..._core.sample import Rows, column_moments
+from ..._core.sample import Rows
 from ..._core.search.refine import Estimate
 from ..model.problem import Problem
 from .deletion import params_root, steps
@@ -85,15 +85,15 @@ def _ends(table: Array) -> tuple[Array, Array]:
 
 def _measured_columns(problem: Problem, rows: Rows) -> Iterator[tuple[str, Array, Array, Array]]:
     """Yield the name, cells, (mean, deviation) and ends of each continuous column and covariate."""
-    design, sample = problem.data.design, problem.data.need_sample()
+    design = problem.data.design
     if px := design.kinds.px:
-        reduced = sample.rows
-        moments = column_moments(Rows(reduced.values[:, :px], reduced.exog, reduced.weights))
+        moments = problem.data.continuous_moments()
         moments_by_column, ends = np.column_stack(moments), np.column_stack(_ends(rows.values))
         for j, name in enumerate(design.axis.core_names[:px]):
             yield name, rows.values[:, j], moments_by_column[j], ends[j]
     if problem.shape.r > 1:
-        moments = column_moments(Rows(sample.strata, sample.strata, sample.strata_weights))
+        covariates = problem.covariates
+        moments = covariates.mean, np.sqrt(np.diag(covariates.scatter) / covariates.count)
         moments_by_column, ends = np.column_stack(moments), np.column_stack(_ends(rows.exog))
         for j, name in enumerate(design.covariates.columns):
             if j > 0 and tuple(ends[j]) != (0, 1):  # a dummy of a rare level is no outlier

@@ -1,10 +1,10 @@
 """A model to be fitted: its data and options, and all that follows from them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,9 +15,14 @@ from ..._core.arrays import Array
 from ..._core.kinds import Continuous, Kinds
 from ..._core.latent import FactorDistribution, SampleLikelihood
 from ..._core.parameters import Parameters
+from ..._core.passes.blocks import Total, add_up
+from ..._core.passes.likelihood import Preparation, SummedGroups
+from ..._core.passes.subsample import reduce_unless_long
+from ..._core.passes.table import Vectors
 from ..._core.quantities import Quantities
-from ..._core.sample import Sample, column_moments, correlated, pairwise_correlations
+from ..._core.sample import Moments, PairMoments, Sample, shown_moments
 from ..._core.search.objective import Objective
+from ..._core.search.units import Units
 from ..._core.shape import ModelShape
 from ..._core.stated.objective import StatedObjective
 from ..._core.stated.quantities import StatedQuantities
@@ -29,8 +34,10 @@ from ..._data.formulas.lavaan_syntax import Pattern
 from ..._data.inspection.dependence import check_dependence
 from ..._data.sources.dataset import Dataset
 from .factor_distributions import DEFAULT_LATENT, distribution_for
+from .long_dependence import check_long_dependence
 from .params_layout import ParamsLayout
-from .row_scores import scores_along
+from .reduction import Reduction
+from .row_scores import BlockScores
 from .size_limits import check_cost, check_shape
 from .stated_layout import StatedLayout
 from .stated_table import check_identified, stated_table
@@ -131,34 +138,124 @@ class Problem(OnlyFields):
     def quantities(self) -> Quantities:
         return (StatedQuantities if self.pattern else Quantities)(self.structure)
 
-    @cached_property
-    def sample(self) -> Sample:
-        sample = self.data.need_sample()
-        if self.factor_distribution.needs_rows:
-            return self.factor_distribution.reduce(self.data.need_rows(f'latent="{self.latent}"'))
-        return sample.as_gaussian(self.data.design.kinds) if self.quantified else sample
+    # The rows: as one sample, or if they are too many for that, in passes
+
+    @property
+    def reduction(self) -> Reduction:
+        return Reduction(self.data.design.kinds, self.factor_distribution, self.quantified)
 
     @cached_property
-    def unweighted(self) -> Sample:
-        """`sample` without any sampling weights, for counting rows."""
-        if self.data.survey is None:
-            return self.sample
-        sample = self.data.unweighted()
-        return sample.as_gaussian(self.data.design.kinds) if self.quantified else sample
+    def _short_sample(self) -> Sample | None:
+        data, distribution = self.data, self.factor_distribution
+        if data.sample is None or (distribution.needs_rows and data.partitions):
+            return None
+        if not distribution.needs_rows:
+            return data.sample.as_gaussian(data.design.kinds) if self.quantified else data.sample
+        rows = data.need_rows(f'latent="{self.latent}"')
+        if data.source == "subsample":
+            return self.reduction(rows)
+        return reduce_unless_long(rows, self.reduction)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the model is fitted by a search on a subsample, and then passes over all rows."""
+        return self.data.has_blocks and self._short_sample is None
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The reduced rows in one piece, which Dask may be unable to give: prefer `total`."""
+        if not self.is_long:
+            self.data.need_sample()
+        return self._short_sample or self.reduction(self.data.need_rows("This"))
+
+    def total(self, work: Callable[[Sample], Total], label: str, unweighted: bool = False) -> Total:
+        """Return the sum of some work over `sample`'s parts, as in `BlockTable.total`.
+
+        ``unweighted`` leaves out any sampling weights, to count rows.
+        """
+        unweighted = unweighted and self.data.survey is not None
+        if not self.is_long and not unweighted:
+            return work(self.sample)
+        on_block = partial(self.reduction.apply, work, unweighted)
+        return cast(Total, self.data.need_blocks("This").total(on_block, label))
+
+    @cached_property
+    def covariates(self) -> Moments:
+        """The moments of the covariate columns, the constant first."""
+        if not self.is_long:
+            return self.sample.covariates
+        return add_up(own.covariates for own in self.data.need_blocks("This").census.values())
+
+    @property
+    def exog_size(self) -> Array:
+        """The covariate columns' root mean squares (r,)."""
+        moments = self.covariates
+        return np.sqrt(np.diag(moments.scatter) / moments.count + moments.mean**2)
+
+    @cached_property
+    def pair_moments(self) -> PairMoments:
+        """Those of the shown rows."""
+        return self.total(partial(shown_moments, self.kinds), "Correlations")
+
+    def implied_moments(self, params: Parameters) -> tuple[Array, Array]:
+        """Return the columns' mean (p,) and covariance (p, p), over the rows' covariates."""
+        work = partial(_implied_moments, self.factor_distribution, params)
+        moments = (
+            self.total(work, "Implied moments") if self.shape.r > 1 else work(self.pilot.sample)
+        )
+        return moments.mean, moments.scatter / moments.count
+
+    @cached_property
+    def pilot(self) -> "Problem":
+        """The same model of a long table's first subsample; of a short table, itself."""
+        return self.on_subsample() if self.is_long else self
+
+    def on_subsample(self, largest: bool = False) -> "Problem":
+        return replace(self, data=self.data.subsample(largest))
+
+    def sample_of_group(self, group: int) -> Sample:
+        return self.sample
+
+    def summed(
+        self,
+        guides: list[SampleLikelihood],
+        units: Units | None = None,
+        covariates: Array | None = None,
+    ) -> SummedGroups:
+        """Return the likelihoods of a long table, given those of its subsample's groups."""
+        table, preparation = (
+            self.data.need_blocks("This"),
+            Preparation(self.reduction, units, covariates),
+        )
+        whole = self.sample_of_group if len(guides) > 1 else partial(Problem.sample_of_group, self)
+        return SummedGroups(table, preparation, guides, whole)
+
+    def over_all_rows(self, objective: Objective, covariates: Array | None = None) -> Objective:
+        """Return the objective of a long table, in the coordinates of a subsample's.
+
+        ``covariates`` flags the columns that the latter has, if it lacks some.
+        """
+        likelihoods = self.summed(objective.each_likelihood(), objective.units, covariates)
+        return objective.of_other_rows(likelihoods, self.covariates.count)
 
     @cached_property
     def likelihood(self) -> SampleLikelihood:
+        if self.is_long:
+            return self.summed([self.pilot.likelihood]).each[0]
         return self.factor_distribution.likelihood(self.sample, self.shape.k)
 
     @cached_property
     def objective(self) -> Objective:
+        return self.over_all_rows(self.pilot.objective) if self.is_long else self._objective()
+
+    def _objective(self) -> Objective:
         return (StatedObjective if self.pattern else Objective)(self.sample, self.shape)
 
     @property
     def is_small(self) -> bool:
         """Whether one BLAS thread is faster than several."""
-        quick = self.likelihood.is_large or self.likelihood.seconds < 0.05
-        return quick and self.shape.n_free < 1500
+        likelihood = self.pilot.likelihood
+        return (likelihood.is_large or likelihood.seconds < 0.05) and self.shape.n_free < 1500
 
     def check(self) -> "Problem":
         """Return the problem if it has an estimate within reach; else say why not."""
@@ -174,19 +271,28 @@ class Problem(OnlyFields):
         if self.pattern:
             check_identified(self.shape, self.pattern, self.data.design)
         check_shape(self.shape, self.data.nobs)
-        check_cost(self.likelihood, self.shape)
+        return self._checked_on_the_rows()
+
+    def _checked_on_the_rows(self) -> "Problem":
+        try:
+            check_cost(self.pilot.likelihood, self.shape)
+        except ValueError as error:
+            if not self.is_long:
+                raise
+            raise ValueError(f"Even a subsample of the rows is too much work. {error}") from None
         _ = self.coincidences  # which refuses real duplicates
         return self
 
     @cached_property
     def coincidences(self) -> list[str]:
         """A note on any columns that agree by chance."""
+        if self.data.sample is None:
+            return check_long_dependence(self.data)
         return check_dependence(self.data.unweighted(), self.data.design)
 
     def sign_keys(self) -> Array:
         """Return `keys_from` the sample."""
-        rows = correlated(self.kinds, self.sample.rows)
-        return self.keys_from(pairwise_correlations(rows)[0], column_moments(rows)[1])
+        return self.keys_from(self.pair_moments.correlations, self.pair_moments.columns[1])
 
     def keys_from(self, correlations: Array, spread: Array) -> Array:
         """Return weights (m, rows) for `column_signs`, none of which depends on the rows' order.
@@ -240,13 +346,13 @@ class Problem(OnlyFields):
         params = self.vector.parameters(vector[None])
         return self.vector.gradient(params, self.likelihood(params)[1])[0]
 
-    def scores_along(self, params: Parameters, changes: Array) -> Iterator[tuple[slice, Array]]:
-        """Yield, a block of the rows at a time, their scores along each of ``changes``."""
-        rows = self.data.need_rows("A covariance from the scores")
-        return scores_along(self.factor_distribution, params, rows, changes)
+    def scores_along(self, params: Parameters, changes: Array) -> Vectors:
+        """Return what gives a block's rows their scores along each of ``changes``."""
+        along = self.shape.split(changes).flat()  # without any stated cells
+        return BlockScores(self.factor_distribution, params.take(None), along[:, None])
 
     def _units_of(self, vector: Array) -> Array:
-        return self.vector.units(self.vector.parameters(vector), self.sample.exog_size)
+        return self.vector.units(self.vector.parameters(vector), self.exog_size)
 
     def hessian(self, vector: Array) -> Array:
         """Difference the analytic score, with steps that suit each parameter's units."""
@@ -264,6 +370,11 @@ class Problem(OnlyFields):
 
         carried_hessian = self.vector.gradient(params, changes) / units[:, None]
         return (carried_hessian + carried_hessian.T) / 2 + differences(carried, vector, units)
+
+
+def _implied_moments(latent: FactorDistribution, params: Parameters, sample: Sample) -> Moments:
+    mean, cov = latent.implied_moments(params, sample.strata, sample.strata_weights)
+    return Moments(sample.nobs, mean, cov * sample.nobs)
 
 
 def differences(gradient: Callable[[Array], Array], vector: Array, units: Array) -> Array:

@@ -8,7 +8,6 @@ import numpy as np
 from ..._common.messages import listing
 from ..._core.arrays import Array
 from ..._core.kinds import Kinds
-from ..._core.sample import column_moments
 from ..._core.shape import ModelShape
 from ..._core.stated.structure import Stated
 from ..._core.stated.table import FIXED, Cells, StatedTable
@@ -120,7 +119,7 @@ def settled_pattern(
             'draw the others up. Use communalities="free".'
         )
     if exact:
-        variances = column_moments(data.need_sample().rows)[1] ** 2
+        variances = data.continuous_moments()[1] ** 2
         least = {row.lhs: LEAST_UNIQUENESS * float(variances[row.place]) for row in exact}
         pattern = replace(pattern, least_variances=least)
     stated_table(pattern, design, kinds, under_normal_factors)  # for its refusals

@@ -27,8 +27,9 @@ def _refit(
     if search == "global":
         fit = fit_problem(problem, Settings(), hints=[estimate])
     else:
+        follow = searches_for(problem).follow
         fit = fit_with(
-            partial(searches_for(problem).follow, start=problem.objective.locate(estimate)),
+            lambda objective, effort: follow(objective, effort, objective.locate(estimate)),
             problem,
             Settings(),
         )

@@ -11,6 +11,7 @@ from ..._common.messages import whole_number
 from ..._common.runtime import Runtime, blas_threads
 from ..._core.arrays import Array
 from ..._core.latent import FactorDistribution
+from ..._core.passes.subsample import is_long
 from ..._core.sample import Rows, column_moments, reduce_rows
 from ..._data.columns.coding import Variable
 from ..._data.formulas.design import Design
@@ -83,8 +84,11 @@ def with_rows(problem: Problem, rows: Rows) -> Problem:
     design = problem.data.design
     if problem.quantified:  # its draws are Gaussian scores, not levels
         design = replace(design, variables=_as_continuous(design))
+    counts = Counts(round(sample.nobs))
+    if is_long(sample):
+        return problem.variant(data=Dataset(design, counts, "rows", None, rows))
     kept = rows if problem.factor_distribution.needs_rows else None
-    data = Dataset(design, Counts(round(sample.nobs)), "moments", sample, kept)
+    data = Dataset(design, counts, "moments", sample, kept)
     return problem.variant(data=data)
 
 

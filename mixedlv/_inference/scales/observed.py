@@ -8,7 +8,6 @@ from itertools import combinations
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.row_blocks import in_blocks
 from ..._core.sample import Rows, column_moments
 from ..fitting.fit import Fit
 from .composition import first_rows
@@ -81,8 +80,8 @@ def _variance_from_rows(fit: Fit, key: Array, by_log_cov: Array, by_corr: Array)
         other = (values - means[:, i]) / sds[:, i]
         on_corr = (own * other - corr[i] * (own**2 + other**2) / 2) * seen * seen[:, [i]]
         influence += on_corr @ (by_corr[i] / counts[i])
-    vectors = ((part, influence[part, None]) for part, _ in in_blocks(rows, 1))
-    return float(fit.covariance.variances_of(data, vectors, 1)[0])
+    (variance,) = fit.covariance.variances_of(data, lambda block: influence[block.place, None], 1)
+    return float(variance)
 
 
 def heterotrait_monotrait(fit: Fit, members: Array, geometric: bool) -> Array:

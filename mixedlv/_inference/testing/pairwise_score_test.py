@@ -3,7 +3,6 @@
 It is C2, and under the paper's factors also the score test against all pairwise associations.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +11,8 @@ from scipy import linalg
 from ..._core.arrays import Array
 from ..._core.kinds import Kinds
 from ..._core.parameters import Parameters
-from ..._core.row_blocks import in_blocks
-from ..._core.sample import Rows, Sample
+from ..._core.passes.blocks import Block
+from ..._core.sample import Sample
 from ..._core.search.units import Units
 from ..fitting.baseline import fit_baseline, line_columns
 from ..fitting.fit import Fit
@@ -41,8 +40,8 @@ class ResidualTest:
         """The `directions` of independent variables, within the model of all associations."""
         raise NotImplementedError
 
-    def row_residuals(self) -> Iterator[tuple[slice, Array]]:
-        """Yield the data's rows' residuals less their mean."""
+    def row_residuals(self, block: Block) -> Array:
+        """Return the residuals (n, size) of some of the data's rows, less the mean of all."""
         raise NotImplementedError
 
     @property
@@ -137,20 +136,14 @@ class PairwiseScoreTest(ResidualTest):
         lengths = np.linalg.norm(directions, axis=1, keepdims=True)
         return linalg.orth((directions / (lengths + 1e-300)).T).T
 
-    def residuals_of(self, block: Rows) -> Array:
-        """Return `row_residuals` (n, size) for some of the data's rows."""
-        (total, _, root), problem = self._whitened, self.fit.problem
-        own = Sample(block.by_column(problem.kinds), block.exog, block.weights)
+    def row_residuals(self, block: Block) -> Array:
+        (total, _, root), problem, rows = self._whitened, self.fit.problem, block.rows
+        own = Sample(rows.by_column(problem.kinds), rows.exog, rows.weights)
         terms = self.pairwise_statistics.row_residuals(self._units.standardise(own).rows)
         whitened = linalg.solve_triangular(
             root, terms.T[self.pairwise_statistics.tested], lower=True
         )
         return whitened.T - total / problem.sample.nobs
-
-    def row_residuals(self) -> Iterator[tuple[slice, Array]]:
-        rows = self.fit.problem.data.need_rows("A scaled chi-square")
-        for part, block in in_blocks(rows, self.pairwise_statistics.size):
-            yield part, self.residuals_of(block)
 
 
 def _changes_under_independence(kinds: Kinds, params: Parameters, slopes: Array) -> Parameters:

@@ -7,15 +7,20 @@ cell's log chance by its predictor, and no dimension is needed.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array, distinct_rows, transposed
 from ..._core.kinds import GradedBinary
+from ..._core.latent import FactorDistribution
 from ..._core.parameters import Parameters, in_own_units
+from ..._core.passes.blocks import Block
 from ..._core.quantities import derivatives
 from ..._core.row_blocks import in_blocks
+from ..._core.sample import Rows
 from ..fitting.fit import Fit
 from .modification_indices import Modification, is_zero, own_shares, stated_structure
 from .reduced_form import ReducedForm
@@ -35,26 +40,45 @@ class _Information(NamedTuple):
     estimated: Array
 
 
-def _row_scores(fit: Fit, i: Array, j: Array) -> Iterator[tuple[slice, Array, Array]]:
-    """Yield blocks of the data's rows, with their scores for pairs and along the estimates."""
-    problem, latent = fit.problem, fit.problem.factor_distribution
-    rows, directions = problem.data.need_rows("This test of residuals"), estimated_directions(fit)
-    for part, block in in_blocks(rows, directions.shape[1] + len(problem.kinds) ** 2):
-        pairs = latent.pair_scores(fit.params, block.by_column(problem.kinds))[:, i, j]
-        yield part, pairs, latent.row_scores(fit.params, block).flat() @ directions.T
+@dataclass(frozen=True)
+class _RowScores:
+    """The rows' scores for the pairs (i, j), and along the estimates' ``directions``."""
+
+    latent: FactorDistribution
+    params: Parameters
+    directions: Array
+    i: Array
+    j: Array
+
+    @classmethod
+    def of(cls, fit: Fit, i: Array, j: Array) -> "_RowScores":
+        return cls(fit.problem.factor_distribution, fit.params, estimated_directions(fit), i, j)
+
+    @property
+    def width(self) -> int:
+        return self.directions.shape[1] + len(self.latent.kinds) ** 2
+
+    def _both(self, rows: Rows) -> tuple[Array, Array]:
+        pairs = self.latent.pair_scores(self.params, rows.by_column(self.latent.kinds))
+        along = self.latent.row_scores(self.params, rows).flat() @ self.directions.T
+        return pairs[:, self.i, self.j], along
+
+    def information(self, block: Block) -> _Information:
+        """Estimate it by the outer products of the rows' scores."""
+        (pairs, scores), weights = self._both(block.rows), block.rows.weights * block.rows.counted()
+        weighted = scores.T * weights
+        totals = weights @ pairs, weights @ scores, weights @ pairs**2
+        return _Information(*totals, weighted @ pairs, weighted @ scores)
+
+    def efficient(self, taken: Array, block: Block) -> Array:
+        """Return the pairs' scores, less what the estimates take up."""
+        pairs, scores = self._both(block.rows)
+        return pairs - scores @ taken.T
 
 
 def _from_rows(fit: Fit, i: Array, j: Array) -> _Information:
-    """Estimate the information by the outer products of the rows' scores."""
-    rows = fit.problem.data.need_rows("This test of residuals")
-    totals: list[Array] = [np.zeros(())] * len(_Information._fields)
-    for part, pairs, scores in _row_scores(fit, i, j):
-        weights = rows.weights[part] * rows.take(part).counted()
-        weighted = scores.T * weights
-        own = [weights @ pairs, weights @ scores, weights @ pairs**2]
-        own += [weighted @ pairs, weighted @ scores]
-        totals = [total + term for total, term in zip(totals, own, strict=True)]
-    return _Information(*totals)
+    scores, table = _RowScores.of(fit, i, j), fit.problem.data.need_blocks("This test of residuals")
+    return table.total(scores.information, "Scores", scores.width)
 
 
 def _expected(fit: Fit, i: Array, j: Array) -> _Information:
@@ -126,8 +150,9 @@ def pair_modifications(fit: Fit) -> Iterator[Modification]:
     slopes = found.pair_score - taken @ found.score
     left = variances = found.pairs - (taken * found.cross.T).sum(axis=1)
     if fit.covariance.kind != "nonrobust":
-        efficient = ((part, own - rest @ taken.T) for part, own, rest in _row_scores(fit, i, j))
-        variances = fit.covariance.variances_of(problem.data, efficient, len(i))
+        scores = _RowScores.of(fit, i, j)
+        efficient = partial(scores.efficient, taken)
+        variances = fit.covariance.variances_of(problem.data, efficient, scores.width)
 
     units, names = _predictor_units(fit), problem.axes.variables
     for pair in np.flatnonzero((left > LEAST_LEFT * found.pairs) & (variances > 0)):

@@ -1,7 +1,5 @@
 """The factors by which chi-squares are divided when the information is not the scores' variance."""
 
-from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +7,7 @@ from scipy import linalg
 
 from ..._common.runtime import blas_threads
 from ..._core.arrays import Array
+from ..._core.passes.blocks import Block
 from ..._core.row_blocks import in_blocks
 from ..._core.sample import Rows
 from ..fitting.fit import Fit
@@ -40,7 +39,7 @@ def _same_sampling(one: Fit, other: Fit) -> bool:
 
     def outline(fit: Fit) -> list[Any]:
         groups, survey = fit.covariance.groups, fit.problem.data.survey
-        found: list[Any] = [replace(fit.covariance, groups=None)]
+        found: list[Any] = [fit.covariance.without_rows()]
         if groups is not None:
             found.append(sorted(np.bincount(groups[groups >= 0]).tolist()))
         if survey and survey.strata is not None:
@@ -112,11 +111,11 @@ def pairwise_scalings(test: ResidualTest, *models: Array) -> list[float]:
     fit, size = test.fit, test.size
     bases = np.vstack(models).T
 
-    def vectors() -> Iterator[tuple[slice, Array]]:
-        for part, residuals in test.row_residuals():
-            yield part, np.hstack([residuals, residuals @ bases])
+    def vectors(block: Block) -> Array:
+        residuals = test.row_residuals(block)
+        return np.hstack([residuals, residuals @ bases])
 
-    variances = fit.covariance.variances_of(fit.problem.data, vectors(), size + bases.shape[1])
+    variances = fit.covariance.variances_of(fit.problem.data, vectors, size + bases.shape[1])
     every, *taken = np.split(variances, np.cumsum([size, *map(len, models[:-1])]))
     return [
         float((every.sum() - own.sum()) / (size - len(own))) if size > len(own) else 1.0

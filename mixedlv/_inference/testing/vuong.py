@@ -35,7 +35,9 @@ class DistinctRows:
         centred = terms - np.average(terms, weights=self.rows.weights)
         by_row = np.zeros((len(self._used), 1))
         by_row[self._used, 0] = centred[self._positions]
-        (variance,) = self._covariance.variances_of(self._data, [(slice(None), by_row)], 1)
+        (variance,) = self._covariance.variances_of(
+            self._data, lambda block: by_row[block.place], 1
+        )
         return float(np.sqrt(variance))
 
 

@@ -1,7 +1,8 @@
 """Sandwich covariances. A covariance is held as a root R, with ``R.T @ R`` the matrix itself."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,24 +10,31 @@ import numpy as np
 from ..._common.messages import counted, listing, one_of
 from ..._core.arrays import Array
 from ..._core.parameters import Parameters
+from ..._core.passes.blocks import Block, KeyedTotals
+from ..._core.passes.subsample import leverages
+from ..._core.passes.table import BlockTable, TableInMemory, Vectors
+from ..._core.sample import Moments
 from ..._core.search.refine import Estimate
 from ..._data.sources.dataset import Dataset
+from ..._data.sources.partitioned.table import DaskTable
 from ..._data.sources.survey_design import group_codes
 from ..model.problem import Problem
-from .survey_design import design_terms
-
-Vectors = Iterable[tuple[slice, Array]]  # one for each of the data's rows, a block at a time
+from .survey_design import DesignVariance, Product
 
 
 @dataclass(frozen=True)
 class Covariance:
-    """The kind of covariance; for clusters, their number and each kept row's (-1 if unused)."""
+    """The kind of covariance; for clusters, their number and each kept row's (-1 if unused).
+
+    With Dask, ``partitions`` has the rows with their clusters, in place of ``groups``.
+    """
 
     kind: str = "nonrobust"
     groups: Array | None = None
     n_groups: int = 0
     correction: bool = True
     design_df: int = 0
+    partitions: BlockTable | None = field(default=None, compare=False)
 
     @classmethod
     def parse(
@@ -50,19 +58,21 @@ class Covariance:
             return cls()
         if kind == "survey":
             return cls._of_survey(data)
-        rows = data.need_rows(f"cov_type={kind!r}")
+        table = data.need_blocks(f"cov_type={kind!r}")
         if kind == "HC0":
             return cls(kind)
         if options.get("groups") is None:
             raise ValueError('cov_type="cluster" needs cov_kwds={"groups": a column or its name}.')
-        labels, used = data.beside_rows(options["groups"], "groups"), rows.counted()
-        groups = np.full(len(rows), -1)
-        groups[used], found = group_codes(labels[used])
-        if lacking := (groups[used] < 0).sum():
-            raise ValueError(f"groups is missing in {counted(lacking, 'row')}. Fill or drop them.")
-        if len(found) < 2:
+        found = cls(kind, correction=bool(options.get("use_correction", True)))
+        if isinstance(table, DaskTable):
+            table = table.with_clusters(options["groups"])
+            found = replace(found, n_groups=table.n_units, partitions=table)
+        else:
+            groups = _cluster_codes(data, options["groups"])
+            found = replace(found, groups=groups, n_groups=int(groups.max()) + 1)
+        if found.n_groups < 2:
             raise ValueError("groups has only one cluster; clustered errors need many.")
-        return cls(kind, groups, len(found), bool(options.get("use_correction", True)))
+        return found
 
     @classmethod
     def _of_survey(cls, data: Dataset) -> "Covariance":
@@ -71,11 +81,15 @@ class Covariance:
                 'cov_type="survey" needs a design. Give the model sampling_weights, strata or '
                 "clusters."
             )
-        used = data.need_rows("A design-based covariance").counted()
+        data.need_blocks("A design-based covariance")
         if not survey.is_clustered:
             return cls("survey", design_df=survey.df)
-        groups = np.where(used, survey.layout()[0], -1)
+        rows = data.rows
+        groups = None if rows is None else np.where(rows.counted(), survey.layout()[0], -1)
         return cls("survey", groups, survey.n_units, design_df=survey.df)
+
+    def without_rows(self) -> "Covariance":
+        return replace(self, groups=None, partitions=None)
 
     @property
     def df(self) -> float:
@@ -101,16 +115,26 @@ class Covariance:
         """The small-sample factor G / (G - 1) of a clustered variance."""
         return self.n_groups / (self.n_groups - 1) if self.n_groups and self.correction else 1.0
 
-    def absorbs_a_cluster(self, data: Dataset) -> bool:
+    def _table(self, data: Dataset) -> BlockTable:
+        """Return the data's rows, with any clusters as their units."""
+        table = data.need_blocks("A covariance from the scores")
+        if self.kind != "cluster":
+            return table
+        return self.partitions or TableInMemory(
+            table.kinds, replace(data.as_block(), units=self.groups)
+        )
+
+    def absorbs_a_cluster(self, problem: Problem) -> bool:
         """Tell whether the covariates fit some cluster's own mean, which zeroes its scores."""
-        if self.groups is None or data.rows is None or data.rows.exog.shape[1] == 1:
+        if not self.n_groups or not problem.data.has_blocks or problem.shape.r == 1:
             return False
-        used = self.groups >= 0
-        exog = data.rows.exog[used]
-        basis = np.linalg.qr(exog - np.r_[0, exog[:, 1:].mean(axis=0)])[0]
-        totals = np.zeros((self.n_groups, basis.shape[1]))
-        np.add.at(totals, self.groups[used], basis)
-        return bool(((totals**2).sum(axis=1) > (1 - 1e-8) * np.bincount(self.groups[used])).any())
+        vectors, count = (
+            partial(_weighted, _covariates_of),
+            partial(_n_absorbed, problem.covariates),
+        )
+        return (
+            self._table(problem.data).total_by_unit(vectors, count, "Clusters", problem.shape.r) > 0
+        )
 
     def root(self, estimate: Estimate, problem: Problem) -> Array:
         """Return the root of this kind of covariance, with the columns of ``estimate.root``."""
@@ -121,40 +145,82 @@ class Covariance:
 
     def scatter(self, problem: Problem, params: Parameters, changes: Array) -> Array:
         """Return the covariance of the total score along some changes, from the rows' scores."""
-        return self.scatter_of(problem.data, problem.scores_along(params, changes), len(changes))
+        scores = problem.scores_along(params, changes)
+        return self.scatter_of(problem.data, scores, max(len(changes), params.flat().shape[-1]))
 
-    def scatter_of(self, data: Dataset, vectors: Vectors, d: int) -> Array:
-        """Return the covariance (d, d) of the weighted total of vectors whose mean is 0."""
-        terms = self._terms(data, vectors, d)
-        return sum((left.T @ right for left, right in terms), np.zeros((d, d)))
+    def scatter_of(self, data: Dataset, vectors: Vectors, width: int) -> Array:
+        """Return the covariance (d, d) of the weighted total of vectors whose mean is 0.
 
-    def variances_of(self, data: Dataset, vectors: Vectors, d: int) -> Array:
+        ``width`` is d, or the numbers for each row that it takes to make them, if that is more.
+        """
+        return self._spread(data, vectors, width, _outer_products)
+
+    def variances_of(self, data: Dataset, vectors: Vectors, width: int) -> Array:
         """Return the diagonal of `scatter_of`, without the rest."""
-        terms = self._terms(data, vectors, d)
-        return sum((np.einsum("ij,ij->j", *pair) for pair in terms), np.zeros(d))
+        return self._spread(data, vectors, width, _squares)
 
-    def _terms(self, data: Dataset, vectors: Vectors, d: int) -> Iterator[tuple[Array, Array]]:
-        """Yield pairs whose ``left.T @ right`` add up to that covariance."""
-        rows = data.need_rows("A covariance from the scores")
-        blocks = (
-            (part, own, own * (rows.weights[part] * rows.take(part).counted())[:, None])
-            for part, own in vectors
-        )
+    def _spread(self, data: Dataset, vectors: Vectors, width: int, product: Product) -> Array:
+        table, weighted, label = self._table(data), partial(_weighted, vectors), "Robust errors"
         if self.kind == "survey":
             assert data.survey is not None
-            yield from design_terms(data.survey, ((part, w) for part, _, w in blocks), d)
-        elif self.groups is None:
-            yield from ((weighted, own) for _, own, weighted in blocks)
-        else:
-            totals = np.zeros((self.n_groups + 1, d))
-            for part, _, weighted in blocks:
-                np.add.at(totals, self.groups[part], weighted)
-            yield self.factor * totals, totals
+            design = DesignVariance(data.survey.stratum_sizes, product)
+            if self.n_groups:
+                return design.finish(*table.total_by_unit(weighted, design.of_units, label, width))
+            return design.finish(*table.total(partial(design.of_rows, weighted), label, width))
+        if self.kind == "cluster":
+            of_units = partial(_of_clusters, product)
+            return self.factor * table.total_by_unit(weighted, of_units, label, width)
+        return table.total(partial(_of_rows, vectors, product), label, width)
 
     def meat(self, estimate: Estimate, problem: Problem) -> tuple[Array, Array]:
         """Return the eigensystem of the scores' outer product, where the information is I."""
         strength, axes = np.linalg.eigh(self.scatter(problem, estimate.params, estimate.root))
         return np.where(strength < 1e-12 * strength.max(initial=0.0), 0.0, strength), axes
+
+
+def _cluster_codes(data: Dataset, given: Any) -> Array:
+    labels, used = data.beside_rows(given, "groups"), data.need_rows("groups").counted()
+    groups = np.full(len(used), -1)
+    groups[used] = group_codes(labels[used])[0]
+    if lacking := (groups[used] < 0).sum():
+        raise ValueError(f"groups is missing in {counted(lacking, 'row')}. Fill or drop them.")
+    return groups
+
+
+def _outer_products(left: Array, right: Array) -> Array:
+    return left.T @ right
+
+
+def _squares(left: Array, right: Array) -> Array:
+    return np.einsum("ij,ij->j", left, right)
+
+
+def _weights(block: Block) -> Array:
+    return (block.rows.weights * block.rows.counted())[:, None]
+
+
+def _weighted(vectors: Vectors, block: Block) -> Array:
+    return vectors(block) * _weights(block)
+
+
+def _of_rows(vectors: Vectors, product: Product, block: Block) -> Array:
+    own = vectors(block)
+    return product(own * _weights(block), own)
+
+
+def _of_clusters(product: Product, clusters: KeyedTotals) -> Array:
+    return product(clusters.totals, clusters.totals)
+
+
+def _covariates_of(block: Block) -> Array:
+    return block.rows.exog
+
+
+def _n_absorbed(covariates: Moments, clusters: KeyedTotals) -> int:
+    """Count the clusters whose mean covariates have all the leverage that one of them can."""
+    totals = clusters.totals[clusters.totals[:, 0] > 0]
+    weights = totals[:, 0]
+    return int((weights * leverages(covariates, totals / weights[:, None]) > 1 - 1e-8).sum())
 
 
 def outer_product_root(estimate: Estimate, problem: Problem) -> Array:

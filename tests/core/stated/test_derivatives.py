@@ -51,7 +51,7 @@ def objective_and_point(name, source, norms, **options):
     theta = objective.first_start + 0.1 * objective.scale * noise
     objective = objective.near(theta)
     if is_integrated:  # derivatives are integrals too, so they agree only as the rule gets fine
-        objective.likelihoods[0]._rung = FINE_RUNG
+        objective.likelihoods.each[0]._rung = FINE_RUNG
     return objective, theta
 
 
