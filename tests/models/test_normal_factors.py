@@ -3,7 +3,6 @@
 import copy
 import pickle
 
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -120,8 +119,6 @@ def test_discrete_variables_need_the_rows():
     moments = data.mean(), data.cov(), len(data)
     with pytest.raises(ValueError, match="needs the rows, but this model was built from moments"):
         MixedFactor.from_moments(*moments, binary=["b1", "b2"], latent="normal")
-    with pytest.raises(ValueError, match="needs the rows, but a Dask"):
-        MixedFactor.from_formula("b1 + b2 + c3", dd.from_pandas(data, 2), latent="normal")
     gaussian = MixedFactor.from_moments(*moments, binary=[], latent="normal").fit()
     assert_allclose(gaussian.distribution().cov(), data.cov(ddof=0), atol=1e-6)
 

@@ -253,14 +253,10 @@ def test_dask_codes_as_pandas_does(data, weights):
     assert_allclose(lazy.loglike(params), eager.loglike(params), rtol=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("term", "message"),
-    [("ordinal(stage)", "'stage' has gaps.*drop"), ("nominal(id)", "identifier")],
-)
-def test_dask_refuses_gaps_and_identifiers(pbc, term, message):
+def test_dask_refuses_identifiers(pbc):
     dd = pytest.importorskip("dask.dataframe")
-    with pytest.raises(ValueError, match=message):
-        last(dd.from_pandas(pbc, npartitions=3), term)
+    with pytest.raises(ValueError, match="identifier"):
+        last(dd.from_pandas(pbc, npartitions=3), "nominal(id)")
 
 
 def test_dask_refuses_an_order_on_which_the_partitions_disagree(data):

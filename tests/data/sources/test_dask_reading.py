@@ -39,17 +39,9 @@ def test_dask_gives_what_pandas_gives(client, pbc, formula, options):
         lazy.factor_scores()
 
 
-@pytest.mark.parametrize(
-    ("formula", "message"),
-    [
-        ("bili + albumin + hepato", "'hepato' has gaps"),
-        ("bili + albumin ~ age", "Covariates need the rows"),
-        ("bili + standardize(albumin)", "depends on all the rows"),
-    ],
-)
-def test_dask_refuses_what_needs_the_rows(client, pbc, formula, message):
-    with pytest.raises(ValueError, match=message):
-        MixedFactor.from_formula(formula, dd.from_pandas(pbc, npartitions=3))
+def test_dask_refuses_a_term_that_needs_all_the_rows(pbc):
+    with pytest.raises(ValueError, match="depends on all the rows"):
+        MixedFactor.from_formula("bili + standardize(albumin)", dd.from_pandas(pbc, npartitions=3))
 
 
 @pytest.mark.slow

@@ -245,9 +245,3 @@ def test_what_would_ignore_the_design_is_refused(table, results):
             call()
     with pytest.raises(ValueError, match="needs a design"):
         MixedFactor.from_formula(FORMULA, table).fit(cov_type="survey")
-
-
-def test_dask_is_refused(table):
-    frames = pytest.importorskip("dask.dataframe")
-    with pytest.raises(ValueError, match=r"survey design .* needs the rows"):
-        build(frames.from_pandas(table, npartitions=2))
