@@ -61,7 +61,9 @@ show("params", confirmatory.params[::2])
 show("bse", confirmatory.bse[::2])
 show("loglike", confirmatory.model.loglike(0.9 * confirmatory.params))
 show("score", confirmatory.model.score(0.9 * confirmatory.params)[::2])
-show("indices", confirmatory.fit_indices(method="lr", scaled=True)[:11])
+show("indices", confirmatory.fit_indices(method="lr", scaled=False)[:11])
+# The scaling rests on seeded draws, which in this release differed between processors.
+show("scaled", confirmatory.fit_indices(method="lr", scaled=True)[:9].round(1))
 for options in ({"orthogonal": True}, {"communalities": "equal"}, {"communalities": "pooled"}):
     other = ConfirmatoryFactor.from_formula(lines, pbc, **options).fit()
     show("other", [other.llf, other.df_model, *other.params[-5:], *other.bse[-5:]])

@@ -217,9 +217,11 @@ def _gaps_in_fixed_order(rows: Rows) -> tuple[Array, Array, Array]:
     """
     missing = np.isnan(rows.values)
     first, pattern = distinct_rows(np.c_[missing, rows.exog])
-    counts = np.bincount(pattern)
-    order = np.repeat(first, counts)
-    mean_weights = np.bincount(pattern, rows.weights) / counts
+    # `distinct_rows` sorts by bytes, and standardised covariates' last bits vary by processor.
+    by_value = np.lexsort(np.c_[rows.exog[first], missing[first]].T)
+    counts = np.bincount(pattern)[by_value]
+    order = np.repeat(first[by_value], counts)
+    mean_weights = np.bincount(pattern, rows.weights)[by_value] / counts
     return missing[order], rows.exog[order], np.repeat(mean_weights, counts)
 
 

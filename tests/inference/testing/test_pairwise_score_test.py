@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from mixedlv import MixedFactor
+from mixedlv import ConfirmatoryFactor, MixedFactor
 from mixedlv._core.grassmann.implied import draw
 from mixedlv._inference.testing.pairwise_score_test import PairwiseScoreTest
 
@@ -105,3 +105,14 @@ def test_gaps_that_depend_on_other_answers_do_not_inflate_it():
         items.mask(np.outer(skips, np.arange(6) >= 3)), communalities="free"
     ).fit()
     assert results.fit_indices(method="score").pvalue > 0.01
+
+
+def test_seeded_draws_do_not_depend_on_the_last_bits_of_a_covariate(pbc):
+    lines = "liver =~ np.log(bili) + np.log(copper) + albumin + hepato + spiders"
+    statistics = [
+        ConfirmatoryFactor.from_formula(lines, pbc.assign(age=pbc.age * unit), covariates="age")
+        .fit()
+        .fit_indices(method="score")["chi2"]
+        for unit in (1.0, 12.0, 365.25)
+    ]
+    assert np.ptp(statistics) < 1e-6
