@@ -68,6 +68,8 @@ _IN_FLAGS = {
     "levels= must": "--levels must",
     "given for 'levels='": "given to --levels",
     "in nominal=": "in --nominal",
+    "that column first, as in data.assign(...)": "that column first, and store it in the files",
+    "Fit a sample of it as a pandas DataFrame": "Fit one of the files without --dask",
     "cov is not": "The matrix is not",
     ", use the standardized solution": ", use --standardize",
 }

@@ -1,6 +1,7 @@
 """The command's flags."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import NoReturn
 
@@ -37,6 +38,15 @@ def _nobs(text: str) -> int:
     return int(text)
 
 
+def _address(text: str) -> str:
+    if not re.fullmatch(r"\w+://\S+|[^\s/]+:[0-9]{1,5}", text):
+        raise argparse.ArgumentTypeError(
+            f"give a scheduler's address, such as tcp://host:8786, or nothing, not {text!r}. Name "
+            "the FILE before --dask"
+        )
+    return text
+
+
 def parser() -> argparse.ArgumentParser:
     """Return the parser. Flags may not be abbreviated, so that adding one breaks nobody."""
     top = _Parser(
@@ -52,7 +62,8 @@ def parser() -> argparse.ArgumentParser:
         nargs="?",
         type=Path,
         metavar="FILE",
-        help="CSV, TSV, Excel, Stata, SPSS, SAS .xpt, Parquet or Feather",
+        help="CSV, TSV, Excel, Stata, SPSS, SAS .xpt, Parquet or Feather; with --dask, a folder of "
+        "Parquet files",
     )
     source("--dataset", choices=["pbc", "nhefs", "lsat7", "bfi"], help="a bundled table")
 
@@ -168,12 +179,27 @@ def parser() -> argparse.ArgumentParser:
         help="also test the model against quantification, and against the other --latent",
     )
     add("--report", type=Path, metavar="OUT.html", help="write a page with tables and plots")
-    add("--scores", type=Path, metavar="OUT.csv", help="write each row's factor scores")
+    add(
+        "--scores",
+        type=Path,
+        metavar="OUT.csv",
+        help="write each row's factor scores, as CSV or .parquet; with --dask, into a folder",
+    )
     add(
         "--parameters",
         type=Path,
         metavar="OUT.csv",
         help="with =~ lines: write the parameter table",
+    )
+
+    top.add_argument_group("tables too large for memory").add_argument(
+        "--dask",
+        nargs="?",
+        const=True,
+        type=_address,
+        metavar="ADDRESS",
+        help="work on Parquet files a partition at a time, on the scheduler at this address or "
+        "else on this computer's cores",
     )
 
     add = top.add_argument_group("reading the file, where it is ambiguous").add_argument
@@ -221,6 +247,15 @@ def settled(options: argparse.Namespace) -> argparse.Namespace:
         raise ValueError("--invariance and --partial say what groups share. Give --groups too.")
     if options.groups is not None and options.compare:
         raise ValueError("--compare is for a model of one group. Leave out it or --groups.")
+    if options.dask and options.dataset:
+        raise ValueError("--dask reads Parquet files, and a --dataset is small. Leave out --dask.")
+    if options.dask and options.compare:
+        raise ValueError(
+            "--compare needs the rows in memory. Leave it out, or run it on one of the files "
+            "without --dask."
+        )
+    if options.dask and options.nobs:
+        raise ValueError("--nobs is for a matrix, and --dask for rows. Leave out one of them.")
     options.levels = options.levels and read_levels(options.levels)
     read_latent(options.latent, options.link)
     read_pooling_sd(options.communalities, options.pooling_sd)

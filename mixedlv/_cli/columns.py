@@ -17,6 +17,7 @@ from .._inference.model.reach import MAX_PARAMETERS
 from .scales import LEVELS_HINT, ordering_flag
 
 IDENTIFIER, DATES = "an identifier", "dates or times"
+_TELLING_ROWS = 1000
 _ID_NAMES = {"index", "row", "no", "nr", "number", "case", "subject", "patient", "record", "obs"}
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b|\d{4}-\d\d$|\d{1,2}:\d\d|\d{1,2}[- ]?[a-z]{3,9}[- ]?\d{2,4}$"
@@ -87,21 +88,41 @@ def labelled_reason(name: str) -> str:
     )
 
 
+def _is_long_identifier(name: str, series: pd.Series) -> bool:
+    """Tell a long column of different words quickly, without reading each one as a level."""
+    if len(series) <= _TELLING_ROWS or pd.api.types.infer_dtype(series) != "string":
+        return False
+    head = series.iloc[:_TELLING_ROWS]
+    read = read_column(as_column(head), name)
+    if read.labels is None or _reason(name, head, read, False) != IDENTIFIER:
+        return False
+    return named_as_identifier(name) or (
+        series.is_unique and not series.hasnans and " " not in "".join(series.tolist())
+    )
+
+
 def _reason_for(name: str, series: pd.Series, first: bool) -> str | None:
     try:
+        if _is_long_identifier(name, series):
+            return IDENTIFIER
         return _reason(name, series, read_column(as_column(series), name), first)
     except ValueError:  # in a file, nothing else is unreadable
         nested = any(map(pd.api.types.is_list_like, series.dropna()))
         return "lists or records" if nested else DATES
 
 
-def reasons_to_leave_out(frame: pd.DataFrame) -> dict[str, str]:
-    """Return the columns that cannot be indicators, each with the reason."""
+def reasons_to_leave_out(table: Table, frame: pd.DataFrame) -> dict[str, str]:
+    """Return those of some of a table's columns that cannot be indicators, with the reasons."""
     reasons = (
-        (name, _reason_for(name, series, position == 0))
-        for position, (name, series) in enumerate(frame.items())
+        (name, IDENTIFIER if name in table.running_numbers else _reason_for(name, cells, j == 0))
+        for j, (name, cells) in enumerate(frame.items())
     )
     return {name: reason for name, reason in reasons if reason}
+
+
+def identifiers(table: Table) -> list[str]:
+    reasons = reasons_to_leave_out(table, table.frame)
+    return [name for name, reason in reasons.items() if reason == IDENTIFIER]
 
 
 def restore_identifiers(table: Table) -> None:

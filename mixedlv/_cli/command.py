@@ -5,20 +5,19 @@ import os
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from .. import datasets
 from .._common.messages import listing
 from .._common.writing import check_target, replacing
 from .._files.contents.cells import mask_gaps
-from .._files.contents.numerals import is_number
 from .._files.contents.spellings import merging_notes
-from .._files.reader import read_file
+from .._files.folder import find_pieces, is_parquet
+from .._files.reader import read_file, refuse_other_options
 from .._files.table import Layout, Table
 from .._report.plots.canvas import matplotlib
 from .._report.tables.formats import escape_csv, visible
@@ -27,9 +26,12 @@ from .._results.groups.html_report import render_groups
 from .._results.html_report import render, solution
 from .advice import one_warning_of_codes, with_flags
 from .arguments import parser, settled
-from .columns import IDENTIFIER, reasons_to_leave_out, refuse_too_many, restore_identifiers
+from .cluster import connected
+from .columns import refuse_too_many, restore_identifiers
 from .matrix import build_from_matrix, read_matrix
 from .model import build, candidates, design_columns, restore_levels
+from .partitions import open_partitions
+from .scores import as_text, check_folder, score_format, write_scores
 
 _OTHER_FORMATS = {".pdf", ".docx", ".png", ".xlsx", ".xls", ".dta", ".sav", ".tsv", ".json"}
 _PATIENCE, _ALL_UP_TO = 3, 12  # --factors auto tries every number for up to 12 variables
@@ -71,8 +73,25 @@ def _show_warning(options: Namespace, message: Any, *origin: Any, **more: Any) -
     _tell("warning", with_flags(str(message), options))
 
 
-def _read(options: Namespace) -> Table:
+@contextmanager
+def _opened(options: Namespace) -> Iterator[Table]:
+    """Yield the table, and keep any cluster that holds it for as long as it is in use."""
     layout = Layout(**{name: v for name, v in vars(options).items() if name in Layout._fields})
+    if not options.dask:
+        yield _read(options, layout)
+        return
+    refuse_other_options(layout, "Parquet")
+    pieces, notes = find_pieces(options.file)
+    with connected(None if options.dask is True else options.dask, partial(_tell, "note")):
+        yield open_partitions(pieces, layout, notes)
+
+
+def _read(options: Namespace, layout: Layout) -> Table:
+    if options.file and options.file.is_dir():
+        raise ValueError(
+            f"{options.file} is a folder. Add --dask to read its Parquet files as one table, or "
+            "name one file."
+        )
     if options.file:
         return read_file(options.file, layout)
     frame = getattr(datasets, f"load_{options.dataset}")()
@@ -100,9 +119,13 @@ def _notes_on_reading(table: Table, used: list[str], options: Namespace) -> list
 
 def _run(options: Namespace) -> None:
     _check_outputs(options)
-    table = _read(options)
+    with _opened(options) as table:
+        _analyse(table, options)
+
+
+def _analyse(table: Table, options: Namespace) -> None:
     restore_levels(table, options)
-    matrix = read_matrix(table, options)
+    matrix = None if options.dask else read_matrix(table, options)
     restore_identifiers(table)
     table.frame.index += 1  # the numbers by which notes and --scores name the rows
     used = candidates(table, options)
@@ -143,7 +166,7 @@ def _run(options: Namespace) -> None:
     if options.compare:
         printed += _comparisons(results, options)
     if options.scores:
-        _write_scores(shown, table, options.scores)
+        write_scores(shown, table, options)
     if options.parameters:
         _write_parameters(results, options.parameters)
     if options.report:
@@ -186,6 +209,7 @@ def _in_flags(summary: Summary, options: Namespace) -> Summary:
 def _check_outputs(options: Namespace) -> None:
     """Fail before the fit, not after it."""
     taken = [options.file] if options.file else []
+    others = options.report, options.parameters
     for path, suffix in (
         (options.report, ".html"),
         (options.scores, ".csv"),
@@ -193,7 +217,17 @@ def _check_outputs(options: Namespace) -> None:
     ):
         if path is None:
             continue
-        if check_target(path).suffix.lower() in _OTHER_FORMATS:
+        if options.dask and path is options.scores:
+            check_folder(path, options.file)
+            if any(other.resolve().is_relative_to(path.resolve()) for other in others if other):
+                raise ValueError(f"{path} is for the scores alone. Put the other output elsewhere.")
+        elif check_target(path).is_file() and options.dask and is_parquet(path.expanduser()):
+            raise ValueError(
+                f"{path} is a Parquet file and would be overwritten. Rename the output."
+            )
+        if path is options.scores:
+            suffix = f".{score_format(options)}"
+        if path.suffix.lower() in _OTHER_FORMATS:
             raise ValueError(
                 f"{path} would be written as {suffix[1:].upper()}. End its name in {suffix}."
             )
@@ -206,29 +240,11 @@ def _check_outputs(options: Namespace) -> None:
         matplotlib("figure")
 
 
-def _as_text(identifier: Any) -> str:
-    text = str(identifier)
-    return text if is_number(text) else escape_csv(text)
-
-
-def _write_scores(results: Any, table: Table, path: Path) -> None:
-    """Write one line for each row of the table, with its number and identifiers."""
-    scores = results.factor_scores().join(results.factor_scores_bse().add_suffix("_se"))
-    frame = table.frame
-    keys = [name for name, reason in reasons_to_leave_out(frame).items() if reason == IDENTIFIER]
-    labels = table.as_labels()[keys].convert_dtypes().astype(object)
-    labels = labels.map(_as_text, na_action="ignore")
-    lines = pd.concat([labels.rename(columns=escape_csv), scores.reindex(frame.index)], axis=1)
-    with replacing(path) as stream:
-        text = lines.to_csv(index_label="row", lineterminator="\n")
-        stream.write(text.encode())
-
-
 def _write_parameters(results: Any, path: Path) -> None:
     table = results.parameter_table()
     for names in ("lhs", "rhs", "label"):
         table[names] = table[names].map(escape_csv)
     if "group" in table:
-        table["group"] = table["group"].map(_as_text)
+        table["group"] = table["group"].map(as_text)
     with replacing(path) as stream:
         stream.write(table.to_csv(index=False, lineterminator="\n").encode())

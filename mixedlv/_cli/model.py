@@ -69,7 +69,8 @@ def restore_levels(table: Table, options: Namespace) -> None:
             or any(isinstance(cell, str) and cell.casefold() in listed for cell in cells.unique())
         ):
             table.frame[name] = cells
-            table.remarks[name].pop()
+            table.problems.pop(name, None)
+            del table.remarks[name][-1:]
 
 
 def build(table: Table, options: Namespace) -> Built:
@@ -90,7 +91,8 @@ def build(table: Table, options: Namespace) -> Built:
     table = _under_levels(table, options)
     design = design_columns(options)
     for key, name in design.items():
-        choices[key] = column(table.frame if key == "sampling_weights" else table.as_labels(), name)
+        cells = column(table.frame if key == "sampling_weights" else table.as_labels(), name)
+        choices[key] = cells if table.partitions is None else table.partitions[name]
     _refuse_problems(table, [design[key] for key in design.keys() & {"sampling_weights"}], {})
     return (_of_columns if options.formula is None else _of_formula)(table, options, choices)
 
@@ -126,7 +128,8 @@ def _of_formula(table: Table, options: Namespace, choices: dict[str, Any]) -> Bu
             scales.require_order(text, frame[name], options.levels)
     choices |= scales.as_options(words, auto)
     kind = ConfirmatoryFactor if has_lines(options.formula) else MixedFactor
-    model = kind.from_formula(options.formula, frame, eval_env=-1, **choices)
+    data = frame if table.partitions is None else table.partitions
+    model = kind.from_formula(options.formula, data, eval_env=-1, **choices)
     return Built(model, {}, list(names))
 
 
@@ -139,8 +142,9 @@ def _of_columns(table: Table, options: Namespace, choices: dict[str, Any]) -> Bu
     frame = _relabel(table.frame, levels, words, {name: name for name in names}, options.levels)
     for name in (name for name, word in words.items() if word == Declared("ordinal")):
         scales.require_order(name, frame[name], options.levels)
+    data = frame if table.partitions is None else table.partitions
     try:
-        model = MixedFactor(frame[names], **choices, **scales.as_options(words, auto))
+        model = MixedFactor(data[names], **choices, **scales.as_options(words, auto))
     except ValueError as error:
         if options.columns or "Leave" not in str(error) or ".drop(columns=" in str(error):
             raise
@@ -165,7 +169,8 @@ def _choose(
     design = [name for name in design_columns(options).values() if name not in words]
     frame = frame.drop(columns=[*named, *design])
     _refuse_problems(table, [name for name in frame if not named_as_identifier(name)], words)
-    left_out = reasons_to_leave_out(frame) | {name: DATES for name in frame if name in table.dates}
+    left_out = reasons_to_leave_out(table, frame)
+    left_out |= {name: DATES for name in frame if name in table.dates}
     for name in (name for name in frame if len(table.labels.get(name, ())) > 2):
         if not (scales.AUTO in options.ordinal and scales.is_rating(frame[name])):
             left_out[name] = labelled_reason(name)

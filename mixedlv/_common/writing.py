@@ -39,3 +39,25 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a new, hidden folder that takes the place of ``path`` once it has been filled."""
+    target = Path(path).expanduser().resolve()
+    draft, old = (target.with_name(f".{uuid.uuid4().hex}.tmp") for _ in range(2))
+    try:
+        draft.mkdir()
+        yield draft
+        if target.is_dir():
+            shutil.copymode(target, draft)
+        if target.exists():
+            target.rename(old)
+        draft.rename(target)
+    finally:
+        if old.exists() and not target.exists():
+            old.rename(target)
+        shutil.rmtree(draft, ignore_errors=True)
+        if old.is_dir():
+            shutil.rmtree(old)
+        old.unlink(missing_ok=True)

@@ -53,10 +53,14 @@ def read_file(path: Path, layout: Layout) -> Table:
     check_encoding(layout)
     content = _unpack(path.read_bytes())
     kind, reader, options = next(f for start, f in _FORMATS.items() if re.match(start, content))
+    refuse_other_options(layout, kind, options)
+    return reader(content, layout)
+
+
+def refuse_other_options(layout: Layout, kind: str, options: tuple[str, ...] = ()) -> None:
     for name in ("encoding", "delimiter", "sheet", *_GRID):
         if getattr(layout, name) is not None and name not in options:
             raise ValueError(f"{layout.spell(name)} does not apply to {kind} files. Leave it out.")
-    return reader(content, layout)
 
 
 def _unpack(content: bytes) -> bytes:

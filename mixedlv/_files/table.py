@@ -70,6 +70,10 @@ class Table:
     all_labels: dict[str, dict[float, str]] = field(default_factory=dict)
     #: Columns of numbers that the file marks as dates or times.
     dates: set[str] = field(default_factory=set)
+    #: All the rows as a Dask DataFrame, if ``frame`` has only enough to judge the columns by.
+    partitions: Any = None
+    #: The columns that number all those rows.
+    running_numbers: set[str] = field(default_factory=set)
 
     def as_labels(self) -> pd.DataFrame:
         """Return the data for use as labels, among which 1.1 is not 1.10, nor 01 the same as 1."""

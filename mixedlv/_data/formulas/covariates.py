@@ -149,11 +149,24 @@ class Covariates:
         except patsy.PatsyError as error:
             raise ValueError(f"Cannot build the covariates {listing(data)}: {error}") from None
 
-    def _recode(self, name: str, found: pd.Categorical) -> pd.Categorical:
-        levels, found = self.levels[name], found.remove_unused_categories()
+    def has_new_level(self, values: list[Value]) -> Any:
+        """Flag the rows with a level that was not fitted; False if no factor has levels."""
+        flags: Any = False
+        for factor, value in zip(self.factors, values, strict=True):
+            if factor.name in self.levels:
+                codes = self._positions(factor.name, value.data.categories)
+                flags = flags | (np.array([*codes, 0]) < 0)[value.data.codes]
+        return flags
+
+    def _positions(self, name: str, cells: Any) -> list[int]:
+        levels = self.levels[name]
         keys, exact = list(map(level_key, levels)), {level: i for i, level in enumerate(levels)}
         loose = {key: i for i, key in enumerate(keys) if keys.count(key) == 1}
-        codes = [exact.get(cell, loose.get(level_key(cell), -1)) for cell in found.categories]
+        return [exact.get(cell, loose.get(level_key(cell), -1)) for cell in cells]
+
+    def _recode(self, name: str, found: pd.Categorical) -> pd.Categorical:
+        levels, found = self.levels[name], found.remove_unused_categories()
+        codes = self._positions(name, found.categories)
         if unseen := [cell for cell, code in zip(found.categories, codes, strict=True) if code < 0]:
             raise ValueError(
                 f"The covariate {name!r} has the level {listing(unseen)}, but the model knows "

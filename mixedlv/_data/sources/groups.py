@@ -46,6 +46,9 @@ class Groups:
     def without_rows(self) -> "Groups":
         return replace(self, codes=None)
 
+    def has(self, label: Any) -> bool:
+        return _plain(label) in self.labels
+
     def position(self, label: Any) -> int:
         """Return the number of the group that has this label."""
         return int(self.positions(pd.Series([label], dtype=object))[0])

@@ -53,8 +53,10 @@ def mask_gaps(series: pd.Series, marks: list[str]) -> pd.Series:
     if series.dtype.kind in "mM" or pd.api.types.infer_dtype(series) == "mixed":  # dates, or lists
         return series
     distinct = series.dropna().drop_duplicates()
-    values = np.array([number(cell, ".") for cell in distinct])
-    gap = _among(map(word, distinct), GAPS | {*map(word, marks)}) | _is_code(values, marks)
+    cells = distinct.tolist()
+    gap = _among(map(word, cells), GAPS | {*map(word, marks)})
+    if marks:
+        gap |= _is_code(np.array([number(cell, ".") for cell in cells]), marks)
     if isinstance(series.dtype, pd.CategoricalDtype):
         return series.cat.remove_categories(list(distinct[gap]))
     return series.mask(series.isin(distinct[gap]))
@@ -67,14 +69,15 @@ class _Column:
         self.name, self.layout, self.cells = name, layout, cells
         self.gap_marks, self.remarks = layout.gap_marks(name), list[str]()
         codes, distinct = pd.factorize(cells)
-        self.words = [*map(word, distinct)]
+        listed = distinct.tolist()
+        self.words = [*map(word, listed)]
         gap = _among(self.words, GAPS | {*map(word, self.gap_marks)})
         gap |= self._without_value(distinct, codes, gap)
-        under = {mark: np.array([number(cell, mark) for cell in distinct]) for mark in MARKS}
+        under = {mark: np.array([number(cell, mark) for cell in listed]) for mark in MARKS}
         # Where the two marks give two numbers, a code is looked for once the mark is known.
         low, high = np.fmin(*under.values()), np.fmax(*under.values())
         gap |= (low == high) & _is_code(low, self.gap_marks)
-        self.unit = self._take_off_unit(distinct, codes, gap, under)
+        self.unit = self._take_off_unit(listed, codes, gap, under)
         numeric = ~np.isnan(under["."]) | ~np.isnan(under[","])
         if numeric.sum() > 1:
             gap |= _among(self.words, GAPS_AMONG_NUMBERS)
@@ -232,8 +235,10 @@ def _plain_numbers(cells: list[Any]) -> Any:
     text = "\n".join(distinct) + "\n"
     if text.count("\n") != len(distinct) or not _PLAIN.fullmatch(text):
         return None
-    values = [float(cell) if cell else np.nan for cell in cells]
-    return np.array(values) if len(set(values)) == len(distinct) else None
+    values = {cell: float(cell) if cell else np.nan for cell in distinct}
+    if len(set(values.values())) < len(distinct):
+        return None
+    return np.fromiter(map(values.__getitem__, cells), float, len(cells))
 
 
 def _hints(columns: Iterable[_Column]) -> dict[str, Hint]:

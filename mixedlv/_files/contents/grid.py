@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from ..._common.messages import counted, listing
@@ -24,6 +25,13 @@ def clean_text(cell: Any) -> Any:
     return (
         cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)
     ).strip()
+
+
+def _cleaned(row: list[Any]) -> list[Any]:
+    with suppress(TypeError):  # a spreadsheet's cells need not be text
+        if "".join(row).isascii():
+            return list(map(str.strip, row))
+    return list(map(clean_text, row))
 
 
 def _filled(row: list[Any]) -> int:
@@ -117,12 +125,13 @@ def _rectangle(header: list[Any], body: Grid, layout: Layout) -> tuple[list[Any]
                 f"Line {line} has {counted(len(row), 'field')}, but the header has {len(header)}. "
                 f"Correct the line, or check {delimiter}, {header_row} and {last_row}."
             )
-    return header, [(row + [""] * (len(header) - len(row)))[: len(header)] for _, row in body]
+    width = len(header)
+    return header, [row if len(row) == width else (row + [""] * width)[:width] for _, row in body]
 
 
 def read_grid(grid: Grid, layout: Layout, notes: list[str], merges: Sequence[Merge] = ()) -> Table:
     """Turn rows of text, or of a spreadsheet's values, into typed columns."""
-    cleaned = ((line, list(map(clean_text, row))) for line, row in grid)
+    cleaned = ((line, _cleaned(row)) for line, row in grid)
     last = layout.last_row or float("inf")
     grid = [(line, row) for line, row in cleaned if _filled(row) and line <= last]
     if not grid:

@@ -28,27 +28,42 @@ def read_parquet(content: bytes, layout: Layout) -> Table:
     parquet = need("pyarrow.parquet", "parquet", "Reading Parquet files")
     with reading("Parquet"):
         file = parquet.ParquetFile(io.BytesIO(content))
-        arrow = file.read()
-        frame = arrow.to_pandas(integer_object_nulls=True)
-        orders = {
-            field.name: _stored_order(file.metadata, field, column)
-            for field, column in zip(arrow.schema, arrow.columns, strict=True)
-            if getattr(field.type, "ordered", False)
-        }
+        frame, unordered = parquet_frame(file.metadata, file.read())
+    table = typed_table(frame, layout, "Parquet", {}, {})
+    remark_on_lost_order(table, unordered)
+    return table
+
+
+def parquet_frame(metadata: Any, arrow: Any, skipped: int = 0) -> tuple[pd.DataFrame, list[str]]:
+    """Return a file's rows after the first ``skipped``, and the columns whose order is lost."""
+    frame = arrow.to_pandas(integer_object_nulls=True)
+    stored = (arrow.schema.pandas_metadata or {}).get("index_columns", [])
+    if len(frame) < metadata.num_rows and len(stored) == 1 and isinstance(stored[0], dict):
+        ends = (stored[0][key] for key in ("start", "stop", "step"))  # pyarrow wants all the rows
+        index = pd.RangeIndex(*ends, name=stored[0]["name"])
+        if len(index) == metadata.num_rows:
+            frame.index = index[skipped : skipped + len(frame)]
+    orders = {
+        field.name: _stored_order(metadata, field, column)
+        for field, column in zip(arrow.schema, arrow.columns, strict=True)
+        if getattr(field.type, "ordered", False)
+    }
     frame = _with_plain_names(frame)
     orders = {name: order for name, order in orders.items() if name in frame}
     for name, order in orders.items():
         cells = frame[name].astype(object)
         frame[name] = cells if order is None else pd.Categorical(cells, order, ordered=True)
-    table = typed_table(frame, layout, "Parquet", {}, {})
-    for name in (name for name, order in orders.items() if order is None):
+    return frame, [name for name, order in orders.items() if order is None]
+
+
+def remark_on_lost_order(table: Table, names: list[str]) -> None:
+    for name in names:
         table.remark(
             name,
             f"{name!r} is marked as ordered, but the file does not hold the order of its "
             "categories, so it is read as plain text. State its levels in order, or save it again "
             "in one piece with dictionary encoding.",
         )
-    return table
 
 
 def _stored_order(metadata: Any, field: Any, column: Any) -> list[Any] | None:
@@ -87,7 +102,8 @@ def _polars_categories(listed: bytes) -> list[str]:
 
 def _with_plain_names(frame: pd.DataFrame) -> pd.DataFrame:
     """Make columns of an index that holds data, and give each column one text as its name."""
-    row_numbers = frame.index.names == [None] and frame.index.dtype.kind in "iu"
+    unnamed = frame.index.names in ([None], ["__null_dask_index__"])
+    row_numbers = unnamed and frame.index.dtype.kind in "iu"
     copied = all(name in frame for name in frame.index.names)
     frame = frame.reset_index(drop=row_numbers or copied, allow_duplicates=True)
     frame.columns = [

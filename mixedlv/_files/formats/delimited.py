@@ -1,6 +1,7 @@
 """Delimited text as a grid of cells."""
 
 import csv
+import gc
 import io
 import re
 from collections import Counter
@@ -21,11 +22,15 @@ def read_text(content: bytes, layout: Layout) -> Table:
     text = decode(content, layout, notes)
     # The limit guards against an unclosed quotation mark, which _split finds in its own way.
     limit = csv.field_size_limit(2**31 - 1)
+    was_collecting = gc.isenabled()
+    gc.disable()  # which would search the growing lists of cells for cycles, again and again
     try:
         grid, delimiter = _split(text, layout)
+        return read_grid(grid, layout._replace(delimiter=delimiter), notes)
     finally:
         csv.field_size_limit(limit)
-    return read_grid(grid, layout._replace(delimiter=delimiter), notes)
+        if was_collecting:
+            gc.enable()
 
 
 def _reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:

@@ -9,7 +9,10 @@ from pandas.api.types import infer_dtype
 from ..contents.cells import convert, mask_gaps
 from ..contents.dates import read_dates
 from ..contents.grid import clean_text
+from ..contents.numerals import is_number, split_unit
 from ..table import Layout, Table
+
+_TELLING_CELLS = 1000
 
 
 def typed_table(
@@ -18,9 +21,9 @@ def typed_table(
     """Mark the gaps, read dates and units, and keep the labels of numeric codes."""
     if frame.empty:
         raise ValueError("The file has no rows of data.")
-    table = Table(pd.DataFrame({name: _column(frame[name], layout) for name in frame}))
+    table = Table(pd.DataFrame({name: typed_column(frame[name], layout) for name in frame}))
     read_dates(table, formats, program)
-    _read_units(table, layout)
+    read_units(table, layout)
     for name, known in labels.items():
         if table.frame[name].dtype.kind not in "iuf":
             continue
@@ -33,7 +36,7 @@ def typed_table(
     return table
 
 
-def _column(series: pd.Series, layout: Layout) -> pd.Series:
+def typed_column(series: pd.Series, layout: Layout) -> pd.Series:
     if infer_dtype(series) == "decimal":
         series = series.astype(float)
     elif series.dtype == object and infer_dtype(series) == "integer":  # with gaps
@@ -48,12 +51,18 @@ def _column(series: pd.Series, layout: Layout) -> pd.Series:
     return mask_gaps(series, layout.gap_marks(str(series.name)))
 
 
-def _read_units(table: Table, layout: Layout) -> None:
+def _is_plain_text(cells: pd.Series) -> bool:
+    """Tell quickly that a column of many different cells, such as identifiers, has no numbers."""
+    first = [clean_text(cell) for cell in cells.dropna().iloc[:_TELLING_CELLS].unique()]
+    return 2 * len(first) > _TELLING_CELLS and not any(is_number(x) or split_unit(x) for x in first)
+
+
+def read_units(table: Table, layout: Layout) -> None:
     """Read as numbers the columns of text that have one unit throughout."""
     texts: dict[str, Any] = {
         name: cells.astype(object).fillna("").map(clean_text).set_axis(cells.index + 1)
         for name, cells in table.frame.items()
-        if infer_dtype(cells) == "string"
+        if infer_dtype(cells) == "string" and not _is_plain_text(cells)
     }
     read = convert(texts, layout)
     for name, cells in read.written.items():

@@ -46,8 +46,5 @@ def _used_columns(model: RowModel, data: Any, groups: str | None) -> Any:
     """Leave out the other columns, so that they are never read from a file."""
     if isinstance(data.columns, pd.MultiIndex) or not data.columns.is_unique:
         return data
-    design = model.design
-    terms = (*design.terms, *design.covariates.factors)
-    used = {name for term in terms for name in (term.name, *term.columns)}
-    used |= {*design.covariates.columns, groups or (model.groups.name if model.groups else "")}
+    used = {*model.inputs, groups}
     return data[[label for label in data.columns if str(label) in used]]

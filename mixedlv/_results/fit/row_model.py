@@ -119,6 +119,14 @@ class RowModel:
         predicted = problem.axes.predictions
         return cls(data.design, latent, problem.quantified, predicted, each, factors, groups)
 
+    @property
+    def inputs(self) -> set[str]:
+        """The names of the columns that new rows may be read from."""
+        design = self.design
+        terms = (*design.terms, *design.covariates.factors)
+        names = {name for term in terms for name in (term.name, *term.columns)}
+        return {*names, *design.covariates.columns, *([self.groups.name] if self.groups else [])}
+
     def code(self, data: Any, exog: Any = None, groups: Any = None) -> CodedRows:
         """Code new rows as the training rows were."""
         frame = self.design.frame(data, exog)
