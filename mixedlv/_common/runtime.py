@@ -101,6 +101,11 @@ class Runtime:
         finally:
             _IN_FORCE.reset(token)
 
+    def say(self, text: str) -> None:
+        """Write a line above any bars, and also into a pipe, unless progress is turned off."""
+        if sys.stderr is not None and (self.progress is None or self.progress):
+            tqdm.write(text, file=sys.stderr)
+
     @contextmanager
     def bar(
         self, label: str, unit: str, total: int | None = None

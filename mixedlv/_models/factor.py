@@ -327,7 +327,8 @@ class FactorModel(LikelihoodModel):
         Parameters
         ----------
         candidates : list of int, optional
-            The default is every number that is identified and within reach.
+            The default is every number that is identified and within reach. Slow fits that are
+            far behind the best then get a brief search; listed numbers always get a full one.
         criterion : {"bic", "aic"}
         patience : int, optional
             Stop once this many candidates in a row have not lowered the criterion.

@@ -14,7 +14,7 @@ import pandas as pd
 
 from mixedlv import ConfirmatoryFactor, MixedFactor, datasets
 
-from ..support import questionnaire
+from ..support import public_table, questionnaire
 from .timing import header, peak_bytes, r_seconds, seconds, show
 
 
@@ -30,8 +30,9 @@ def once(work):
 
 
 def few_factors(tables):
-    for name, k in (("ability", 1), ("epi", 2), ("bfi", 2)):
-        psych = r_seconds(tables[name], "psych poly" if name == "bfi" else "psych tet", k, 3)
+    for name, k in (("ability", 1), ("epi", 2), ("bfi", 2), ("gss_spending", 3)):
+        is_binary = tables[name].nunique().max() == 2
+        psych = r_seconds(tables[name], "psych tet" if is_binary else "psych poly", k, 3)
         targets = {"free": 1, "pooled": 1, "equal": 2}
         times = seconds(*(partial(fit, tables[name], k, each) for each in targets), repeats=3)
         for (each, target), taken in zip(targets.items(), times, strict=True):
@@ -57,6 +58,19 @@ def many_factors(tables):
         lambda: ConfirmatoryFactor(bfi, factors=factors, ordinal="auto").fit().bse, repeats=3
     )
     show("bfi, confirmatory", "lavaan::cfa", taken, r_seconds(bfi, "lavaan cfa", 5, 3), 1)
+
+
+def choosing_factors():
+    credit = partial(MixedFactor, public_table("modeldata/credit_data"), communalities="pooled")
+    taken, selection = once(lambda: credit().select_n_factors(patience=3))
+    chosen, _ = once(lambda: credit(n_factors=selection.n_factors).fit())
+    show(
+        "credit_data, select_n_factors, patience 3",
+        f"{selection.n_factors} pooled",
+        taken,
+        chosen,
+        15,
+    )
 
 
 def against_ourselves(tables):
@@ -95,9 +109,11 @@ def main():
     folder = Path(os.environ["MIXEDLV_DATA"])
     tables = {name: pd.read_csv(folder / f"{name}.csv") for name in ("ability", "epi")}
     tables["bfi"] = datasets.load_bfi().iloc[:, :25]
+    tables["gss_spending"] = public_table("stevedata/gss_spending").filter(regex="^nat")
     header()
     few_factors(tables)
     many_factors(tables)
+    choosing_factors()
     against_ourselves(tables)
 
 

@@ -18,6 +18,8 @@ _ALL_SIGNS = 0.25  # the most for one evaluation of every sign pattern
 _POLISH = 5  # for all the information matrices that finish a climb
 _FEWEST_POLISH_ROUNDS, _MOST_POLISH_ROUNDS = 3, 25
 
+_COSTLY_SEARCH = 0.01  # for as many evaluations as parameters; a search then takes over a second
+
 _EIGENVECTORS = 5e-10  # of an information matrix, per cube of its order
 
 _SKETCH_POINT = 1e-5  # whatever the size of the model
@@ -62,6 +64,11 @@ def can_try_all_signs(n_variables: int, evaluation: float) -> bool:
     """Tell whether every sign pattern of one factor can be climbed, mirror images apart."""
     n_patterns = 2 ** (n_variables - 1)
     return bool(n_patterns * evaluation < _ALL_SIGNS)
+
+
+def search_is_costly(n_free: int, evaluation: float) -> bool:
+    """Tell whether a full search is worth sparing. A climb takes about a step per parameter."""
+    return n_free * evaluation > _COSTLY_SEARCH
 
 
 def information_seconds(n_free: int, evaluation: float) -> float:
