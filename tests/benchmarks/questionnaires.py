@@ -65,7 +65,7 @@ def choosing_factors():
     taken, selection = once(lambda: credit().select_n_factors(patience=3))
     chosen, _ = once(lambda: credit(n_factors=selection.n_factors).fit())
     show(
-        "credit_data, select_n_factors, patience 3",
+        "credit_data, selection, patience 3",
         f"{selection.n_factors} pooled",
         taken,
         chosen,
