@@ -6,13 +6,14 @@ the dearest to search and cannot be chosen, so they may get such starts alone: a
 
 import time
 from collections.abc import Iterable, Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._common.messages import counted, listing, whole_number
 from ..._core.costs.search import search_is_costly
+from ..._core.search.explore import Effort, SearchResult
+from ..._core.search.objective import Objective
 from ..._core.search.strategy import climb_from
 from ..model.problem import Problem
 from ..variance.covariance import Covariance
@@ -85,9 +86,12 @@ class _Series:
     def _fit_briefly(self, problem: Problem) -> Fit:
         """Climb only from the last estimate, with a few different new factors."""
         last, k = self.fits[-1].params, problem.shape.k
-        hints = (widened(last, k, _NEW_LOADING, seed) for seed in range(_BRIEF_STARTS))
-        starts = np.array([problem.objective.locate(hint) for hint in hints])
-        return fit_with(partial(climb_from, starts=starts), problem, self.settings, self.covariance)
+        hints = [widened(last, k, _NEW_LOADING, seed) for seed in range(_BRIEF_STARTS)]
+
+        def finder(objective: Objective, effort: Effort) -> SearchResult:
+            return climb_from(objective, effort, np.array([objective.locate(h) for h in hints]))
+
+        return fit_with(finder, problem, self.settings, self.covariance)
 
     def _is_far_behind(self, fit: Fit) -> bool:
         """Tell whether a new fit misses the best by more than either of the last factors gained."""
@@ -99,9 +103,10 @@ class _Series:
 
 def _brevity_pays(problem: Problem) -> bool:
     """Tell whether a full search is slow, and is not one that does most of its work on a sketch."""
-    if problem.factor_distribution.needs_rows or problem.likelihood.is_large:
+    searched = problem.pilot.likelihood
+    if problem.factor_distribution.needs_rows or searched.is_large:
         return False
-    return search_is_costly(problem.shape.n_free, problem.likelihood.seconds)
+    return search_is_costly(problem.shape.n_free, searched.seconds)
 
 
 def _notice(series: _Series, n_left: int, seconds: float, may_stop_early: bool) -> str:
