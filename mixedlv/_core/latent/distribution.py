@@ -76,6 +76,10 @@ class FactorDistribution:
     def likelihood(self, sample: Sample, k: int) -> SampleLikelihood:
         raise NotImplementedError
 
+    def guide(self, of_subsample: SampleLikelihood, n_rows: int, nobs: float) -> SampleLikelihood:
+        """Return a subsample's likelihood with the rules for a table of that size and weight."""
+        return of_subsample
+
     def intercept_coordinates(self, rows: Rows) -> InterceptCoordinates:
         """Return the coordinates for a standardised sample's rows."""
         raise NotImplementedError

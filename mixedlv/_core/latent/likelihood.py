@@ -157,11 +157,7 @@ class SampleLikelihood:
         """Return a `hessian` that need be right only between changes within a span."""
         return self.hessian(params, rough)
 
-    # A subsample's likelihood decides how that of a long table is taken, a block at a time.
-
-    def standing_for(self, n_rows: int, nobs: float) -> "SampleLikelihood":
-        """Return this likelihood, with the rules that so many rows, of that weight in all, get."""
-        return self
+    # A `FactorDistribution.guide` decides how a long table's likelihood is taken, block by block.
 
     def recipe(self) -> Recipe:
         """Return what makes the likelihood of other rows, with these rules.

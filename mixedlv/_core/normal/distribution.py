@@ -13,13 +13,14 @@ from ..kinds import (
     Ordinal,
     ScaledNominal,
 )
-from ..latent import FactorDistribution
+from ..latent import FactorDistribution, SampleLikelihood
 from ..parameters import Parameters
 from ..row_blocks import in_blocks
 from ..sample import Rows, Sample, distinct_sample
 from . import implied, posterior
 from .intercepts import ThresholdCoordinates
 from .likelihood import NormalLikelihood
+from .long_tables import Guide
 from .pairwise_statistics import AvailableStatistics
 
 MOST_FACTORS = 20
@@ -54,6 +55,10 @@ class NormalFactors(FactorDistribution):
 
     def likelihood(self, sample: Sample, k: int) -> NormalLikelihood:
         return NormalLikelihood(sample, self.kinds, k)
+
+    def guide(self, of_subsample: SampleLikelihood, n_rows: int, nobs: float) -> Guide:
+        assert isinstance(of_subsample, NormalLikelihood)
+        return Guide(of_subsample, n_rows, nobs)
 
     def intercept_coordinates(self, rows: Rows) -> ThresholdCoordinates:
         return ThresholdCoordinates(rows, self.kinds)

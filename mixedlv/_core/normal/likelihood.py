@@ -7,7 +7,6 @@ directions. So the radial error, which does not cancel over the rows, is counted
 
 import copy
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +14,7 @@ import numpy as np
 from ..arrays import Array, chunks
 from ..costs import normal as costs
 from ..kinds import Kinds
-from ..latent import Hessian, LoadingSpan, LoglikeTotal, MeasuredValue, Recipe, SampleLikelihood
+from ..latent import Hessian, LoadingSpan, LoglikeTotal, MeasuredValue, SampleLikelihood
 from ..parameters import Parameters
 from ..sample import Rows, Sample
 from .hessian import NormalHessian, n_discrete_parameters
@@ -30,21 +29,14 @@ _MOST_COPIES = 1500
 
 # The error allowed in the total, with one factor, two, up to five, and more.
 _REPORTED_ERROR = (0.001, 0.02, 0.2, 0.4)
-# The same for the rule that gives the estimates, with one factor and two, at `_USUAL_ROWS`. To keep
+# The same for the rule that gives the estimates, with one factor and two, at `USUAL_ROWS`. To keep
 # pace with the standard errors, the allowance grows as the root of the rows.
 _ERROR_FOR_SLOPES = (0.002, 0.04)
-_USUAL_ROWS = 2000
+USUAL_ROWS = 2000
 # The steepest item that each rung from the second resolves: the spread of its predictor across the
 # rows' posteriors, on the scale of its curve. Standard errors are then right to a few percent.
 _STEEPEST_ON_RUNG = (1.0, 1.6, 2.4, 3.8, 6.0)
 _MOST_NODES_FOR_DIFFERENCES = 120
-
-# A table that is read in passes gets the rules that so many rows could afford, if it has more. The
-# error allowed in its total grows with its rows beyond the first figure, up to the last.
-_ROWS_THAT_AFFORD_SLOPES = 20_000
-_ROWS_THAT_AFFORD_VALUES = 50_000
-_MOST_ALLOWED_ERROR = 0.9
-_LOWEST_RUNG_FOR_LONG_VALUES = 2  # a lower one would only cost a pass
 
 # The value and the gradient are each a rule's, so they disagree by this much of the mean value.
 _ROUGH_NOISE = 1e-3
@@ -191,7 +183,7 @@ class NormalLikelihood(SampleLikelihood):
         if self.k > 2:  # among few rows the angular error does not cancel, and nodes are cheap
             rung = max(rung, self._affordable(costs.CHEAP_NODE_CELLS))
         if self.k <= 2 and rung < affordable:  # where much accuracy comes cheaply, make sure of it
-            allowed = _ERROR_FOR_SLOPES[self.k - 1] * np.sqrt(self._nobs / _USUAL_ROWS)
+            allowed = _ERROR_FOR_SLOPES[self.k - 1] * np.sqrt(self._nobs / USUAL_ROWS)
             allowed *= self.sample.nobs / self._nobs
             above, found = self._climb_ladder(params, rung, affordable, allowed)
             rung = above - 1 if found.error <= allowed else above
@@ -210,9 +202,6 @@ class NormalLikelihood(SampleLikelihood):
 
     def measure(self, params: Parameters) -> MeasuredValue:
         return self._reported(params)[1]
-
-    def standing_for(self, n_rows: int, nobs: float) -> SampleLikelihood:
-        return _Guide(self, n_rows, nobs)
 
     def total(
         self, params: Parameters, rough: bool = False, for_slopes: bool = False
@@ -269,75 +258,3 @@ class NormalLikelihood(SampleLikelihood):
             hessian.add(block, rule, self._ladder[plain], single)
         hessian.finish()
         return hessian.times
-
-
-@dataclass(frozen=True)
-class _Rules:
-    """The rungs on which every block of a long table is integrated, for each purpose.
-
-    ``n_rows`` is the number of rows for which a Hessian's cost is reckoned.
-    """
-
-    kinds: Kinds
-    k: int
-    rough: int
-    slopes: int
-    hessian: int
-    value: int
-    n_rows: int
-
-    def __call__(self, sample: Sample) -> NormalLikelihood:
-        return _OnFixedRules(sample, self)
-
-
-class _OnFixedRules(NormalLikelihood):
-    """One block's likelihood."""
-
-    def __init__(self, sample: Sample, rules: _Rules) -> None:
-        super().__init__(sample, rules.kinds, rules.k)
-        self._rules, self._rough_rung, self._rung = rules, rules.rough, rules.slopes
-
-    def _rungs_for_values(self, most_rows: float = np.inf) -> tuple[int, int]:
-        return self._rules.value - 1, self._rules.value
-
-    def _rung_for_hessian(self, params: Parameters) -> int:
-        return self._rules.hessian
-
-    def _highest_for_hessian(self, order: int) -> int:
-        return self._ladder.highest_within(costs.hessian_nodes(self._rules.n_rows, order))
-
-
-class _Guide(NormalLikelihood):
-    """A subsample's likelihood, which chooses the rules for a table of ``n_rows``."""
-
-    def __init__(self, own: NormalLikelihood, n_rows: int, nobs: float) -> None:
-        vars(self).update(vars(own))
-        if not np.isclose(nobs, own.sample.nobs):  # else the subsample is the table
-            self._nobs, self._n_rows = nobs, n_rows
-        self._steep_rung = self._rung
-
-    @property
-    def _highest_for_slopes(self) -> int:
-        return max(self._rung, self._affordable(costs.SLOPE_NODE_CELLS, _ROWS_THAT_AFFORD_SLOPES))
-
-    def near(self, params: Parameters) -> NormalLikelihood:
-        settled = super().near(params)
-        assert isinstance(settled, _Guide)
-        settled._steep_rung = max(self._steep_rung, self._rung_for_steepness(params))
-        return settled
-
-    def recipe(self) -> _Rules:
-        # Standard errors need only resolve the steepest item, unless more nodes come cheaply.
-        for_errors = max(self._steep_rung, self._affordable(costs.SLOPE_NODE_CELLS))
-        rungs = self._rough_rung, self._rung, min(self._rung, for_errors)
-        value = self._rungs_for_values()[0] + 1
-        return _Rules(self.kinds, self.k, *rungs, value, int(self._copies.sum()))
-
-    def final_recipes(self) -> tuple[list[Recipe], float]:
-        lowest, highest = self._rungs_for_values(_ROWS_THAT_AFFORD_VALUES)
-        allowed = self.resolution
-        if self._n_rows > _ROWS_THAT_AFFORD_SLOPES:
-            lowest = min(max(lowest, _LOWEST_RUNG_FOR_LONG_VALUES), highest - 1)
-            allowed = min(allowed * self._n_rows / _ROWS_THAT_AFFORD_SLOPES, _MOST_ALLOWED_ERROR)
-        rungs = range(lowest + 1, highest + 1)
-        return [replace(self.recipe(), value=rung) for rung in rungs], allowed

@@ -21,7 +21,10 @@ from ..search.refine import (
 )
 
 _FIRM_INFORMATION = 16.0  # in every direction: a standard error of a quarter of a typical step
-_LAST_GAIN = 1e-3  # the total gain of a step that is taken without a pass to check it
+_LAST_GAIN = 1e-4  # a total gain that is not worth a pass
+# Information that is off by 3% leaves a thousandth of a Newton step's gain, or 0.03 standard errors
+# over all parameters together, if the step promised this much. So no pass is spent to check it.
+_UNCHECKED_GAIN = 0.5
 # The mean gain that is left when the information is taken, by whether the likelihood is
 # approximate. The standard errors are then within about 0.1% and 0.5% of those at the maximum.
 _APPROACH = {False: 1e-8, True: 1e-6}
@@ -80,7 +83,9 @@ def finish_in_passes(
     """
     schedule = schedule_for(whole)
     schedule = schedule._replace(
-        goal=max(schedule.goal, _LAST_GAIN), settled_step=max(schedule.settled_step, CONVERGED_STEP)
+        goal=max(schedule.goal, _LAST_GAIN),
+        settled_step=max(schedule.settled_step, CONVERGED_STEP),
+        unchecked_gain=0.0 if whole.likelihood.is_sampled else _UNCHECKED_GAIN,
     )
     goal = _APPROACH[whole.likelihood.is_approximate]
     goal = max(goal, 10 * schedule.goal / whole.nobs) if whole.likelihood.is_sampled else goal
@@ -100,8 +105,4 @@ def finish_in_passes(
         other = approach(whole, rival, steering_at(rival), goal, best.value)
         best = max(best, other, key=lambda ascent: ascent.value)
 
-    end = newton_rounds(whole, best.theta, schedule, effort)
-    if not is_regular(whole, end):
-        return end
-    last_step = end.quadratic.newton_step(end.gradient) @ end.quadratic.axes
-    return end._replace(theta=end.theta + last_step)
+    return newton_rounds(whole, best.theta, schedule, effort)

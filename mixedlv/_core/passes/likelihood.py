@@ -16,6 +16,7 @@ from scipy import sparse
 from ..arrays import Array, chunks
 from ..kinds import Kinds
 from ..latent import (
+    FactorDistribution,
     GroupLikelihoods,
     Hessian,
     LoadingSpan,
@@ -85,14 +86,15 @@ class SummedGroups(GroupLikelihoods):
         self,
         table: BlockTable,
         preparation: Preparation,
-        guides: Sequence[SampleLikelihood],
+        latent: FactorDistribution,
+        of_subsample: Sequence[SampleLikelihood],
         whole_sample: Callable[[int], Sample],
     ) -> None:
         self._table, self._preparation, self._whole_sample = table, preparation, whole_sample
         census = [table.census[g] for g in sorted(table.census)]
-        self.census = [add_up(census)] if len(guides) == 1 else census
-        pairs = zip(guides, self.census, strict=True)
-        self.guides = [guide.standing_for(own.n_rows, own.weight) for guide, own in pairs]
+        self.census = [add_up(census)] if len(of_subsample) == 1 else census
+        pairs = zip(of_subsample, self.census, strict=True)
+        self.guides = [latent.guide(one, own.n_rows, own.weight) for one, own in pairs]
         self._last: list[Any] = []  # shared with the copies that `near` makes
 
     @property

@@ -48,8 +48,9 @@ _STALLED_GAIN = 1e-6  # the total gain of a round below which no other is tried
 class Schedule(NamedTuple):
     """How a large model is polished.
 
-    ``goal`` is the total gain that is not worth a step. The last two are as `_STALE_IF_CHEAP` and
-    `_STALLED_GAIN`.
+    ``goal`` is the total gain that is not worth a step. ``stale`` and ``stalled_gain`` are as
+    `_STALE_IF_CHEAP` and `_STALLED_GAIN`. A short step that promises less than ``unchecked_gain``
+    is taken on trust, as the last.
     """
 
     rounds: int
@@ -58,6 +59,7 @@ class Schedule(NamedTuple):
     settled_step: float
     stale: float
     stalled_gain: float
+    unchecked_gain: float = 0.0
 
 
 _EXACT_SCHEDULE = Schedule(
@@ -112,11 +114,15 @@ class Estimate:
 
 
 class EndPoint(NamedTuple):
-    """A point (size,), the quadratic model around it, and the gradient (size,) there."""
+    """A point (size,), the quadratic model around it, and the gradient (size,) there.
+
+    If it ``is_settled``, the gradient is that before a last step, which was too short to check.
+    """
 
     theta: Array
     quadratic: QuadraticModel
     gradient: Array
+    is_settled: bool = False
 
 
 def refine(
@@ -143,12 +149,13 @@ def polished(objective: Objective, theta: Array, effort: Effort) -> EndPoint:
 
 def is_regular(objective: Objective, end: EndPoint) -> bool:
     """Tell whether a polish ended at a finite, isolated maximum."""
-    return bool(end.quadratic.determined.all()) and _at_rest(objective, end.quadratic, end.gradient)
+    at_rest = end.is_settled or _at_rest(objective, end.quadratic, end.gradient)
+    return at_rest and bool(end.quadratic.determined.all())
 
 
 def estimate_at(objective: Objective, end: EndPoint, effort: Effort, keys: SignKeys) -> Estimate:
     """Judge where a polish ended, and put it in the user's terms."""
-    (theta, quadratic, gradient), converged = end, is_regular(objective, end)
+    (theta, quadratic, gradient, _), converged = end, is_regular(objective, end)
     largest_slope = float(np.abs(quadratic.axes @ gradient).max())
 
     # Norms on their way to infinity are held, so that the other parameters keep their errors.
@@ -222,6 +229,10 @@ def newton_rounds(
         centre = theta
         objective = objective.near(centre)
         quadratic = QuadraticModel(objective, centre, effort.step)
+        if schedule.unchecked_gain and (
+            end := _one_last_step(objective, centre, quadratic, schedule)
+        ):
+            return end
         if stops_early:
             # The verdict is by the step's length, and along a flat axis a long step gains little.
             least_gain = np.abs(quadratic.curvature).min() * (schedule.settled_step / 2) ** 2 / 2
@@ -241,6 +252,19 @@ def newton_rounds(
             break
         last_value = value
     return _unsettled(objective, theta, effort, gradient)
+
+
+def _one_last_step(
+    objective: Objective, theta: Array, quadratic: QuadraticModel, schedule: Schedule
+) -> EndPoint | None:
+    """Take Newton's step from where the information is fresh, if it is too short to go wrong."""
+    _, gradient = objective.at(theta)
+    change = quadratic.newton_step(gradient) @ quadratic.axes
+    is_short = _distance(objective, theta + change, theta) < schedule.stale
+    is_slight = objective.nobs * (change @ gradient) / 2 < schedule.unchecked_gain
+    if is_short and is_slight and quadratic.determined.all():
+        return EndPoint(theta + change, quadratic, gradient, is_settled=True)
+    return None
 
 
 def _newton_steps(

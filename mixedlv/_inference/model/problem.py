@@ -228,7 +228,7 @@ class Problem(OnlyFields):
             Preparation(self.reduction, units, covariates),
         )
         whole = self.sample_of_group if len(guides) > 1 else partial(Problem.sample_of_group, self)
-        return SummedGroups(table, preparation, guides, whole)
+        return SummedGroups(table, preparation, self.factor_distribution, guides, whole)
 
     def over_all_rows(self, objective: Objective, covariates: Array | None = None) -> Objective:
         """Return the objective of a long table, in the coordinates of a subsample's.
