@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
 
+from mixedlv._core.passes import blocks, subsample
+
 RATINGS = "ordinal(r1) + ordinal(r2) + ordinal(r3)"
 MIXED = f"x1 + x2 + b1 + b2 + {RATINGS} + colour"
 LINES = f"f =~ x1 + b1 + {RATINGS}; g =~ x2 + x3 + b2"
@@ -37,6 +39,15 @@ def survey(n=1500, seed=0):
     for name in ("x1", "b1", "r1", "r2", "colour", "age"):
         table[name] = table[name].mask(rng.random(n) < 0.04)
     return table.sort_values("region", ignore_index=True)
+
+
+def in_passes(monkeypatch):
+    """Make 1,500 rows a long table of several blocks, which is searched on a third of them."""
+    monkeypatch.setattr(subsample, "FIRST_SIZE", 500)
+    monkeypatch.setattr(subsample, "LARGEST_SIZE", 1000)
+    monkeypatch.setattr(subsample, "LONG", 100)
+    monkeypatch.setattr(blocks, "_BLOCK_CELLS", 1)
+    monkeypatch.setattr(blocks, "_FEWEST_BLOCK_ROWS", 600)
 
 
 def assert_same_fit(one, other):

@@ -6,9 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mixedlv import ConfirmatoryFactor, MixedFactor, QuantifiedFactor
-from mixedlv._core.passes import blocks, subsample
 
-from .big_survey import LINES, MIXED, RATINGS, assert_same_fit, survey
+from .big_survey import LINES, MIXED, RATINGS, assert_same_fit, in_passes, survey
 
 dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
@@ -38,6 +37,7 @@ CASES = {
     "groups, normal": (ConfirmatoryFactor, f"{LINES}; f ~ age", NORMAL | {"groups": "region"}, {}),
     "groups, design": (ConfirmatoryFactor, LINES, DESIGN | {"groups": "region"}, {}),
 }
+QUICK = ("counts", "complete rows, normal", "clustered errors", "weights", "stated", "groups")
 
 
 @pytest.fixture(scope="module")
@@ -45,21 +45,15 @@ def table():
     return survey()
 
 
-def in_passes(monkeypatch):
-    """Make 1,500 rows a long table of several blocks, which is searched on a third of them."""
-    monkeypatch.setattr(subsample, "FIRST_SIZE", 500)
-    monkeypatch.setattr(subsample, "LARGEST_SIZE", 1000)
-    monkeypatch.setattr(subsample, "LONG", 100)
-    monkeypatch.setattr(blocks, "_BLOCK_CELLS", 1)
-    monkeypatch.setattr(blocks, "_FEWEST_BLOCK_ROWS", 600)
-
-
 def notes(results):
-    """Return them without their figures' last digits, and without those about single rows."""
+    """Return them without their figures' decimals."""
     return [re.sub(r"\.\d+", "", note) for note in results.summary().notes]
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case",
+    [case if case in QUICK else pytest.param(case, marks=pytest.mark.slow) for case in CASES],
+)
 def test_dask_and_passes_give_what_a_short_table_gives(table, case, monkeypatch, tmp_path):
     cls, formula, options, asked = CASES[case]
     short = cls.from_formula(formula, table, **options).fit(**asked)
