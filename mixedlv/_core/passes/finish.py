@@ -42,10 +42,11 @@ class Pilot(NamedTuple):
     objective: Objective
     found: SearchResult
     end: EndPoint
+    n_rows: int
 
     @classmethod
-    def of(cls, objective: Objective, found: SearchResult, effort: Effort) -> "Pilot":
-        return cls(objective, found, polished(objective, found.theta, effort))
+    def of(cls, objective: Objective, found: SearchResult, effort: Effort, n_rows: int) -> "Pilot":
+        return cls(objective, found, polished(objective, found.theta, effort), n_rows)
 
     @property
     def is_regular(self) -> bool:
@@ -54,12 +55,12 @@ class Pilot(NamedTuple):
     @property
     def is_firm(self) -> bool:
         """Whether the maximum is so well determined that more rows will not move it far."""
-        least = self.end.quadratic.curvature[0] * self.objective.nobs
+        least = self.end.quadratic.curvature[0] * self.n_rows
         return self.is_regular and bool(least > _FIRM_INFORMATION)
 
     @property
     def rivals(self) -> list[Array]:
-        window = _CHANCE_OF_RANKING / self.objective.nobs**0.5
+        window = _CHANCE_OF_RANKING / self.n_rows**0.5
         return [theta for theta, loss in self.found.rivals if loss < window][:_MOST_RIVALS]
 
 

@@ -3,17 +3,20 @@
 Each row is drawn by itself, with a chance in proportion to its weight, and then weighs the inverse
 of that chance. The chance is raised for the rows of a small group, of a level that is rare in their
 group, or of unusual covariates, so that the subsample can estimate all that the table can.
+The weights are then calibrated to the table's moments.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Array, distinct_rows, rowdot
 from ..kinds import Kinds
 from ..sample import Moments, Rows, Sample
-from .blocks import Block
+from .blocks import Block, add
+from .calibration import calibrated
 
 FIRST_SIZE = 4_000
 LARGEST_SIZE = 32_000  # for a maximum that the first subsample leaves in doubt
@@ -76,12 +79,15 @@ class Census:
         Whatever their weights.
     levels : (variables, most levels) array
         The weight of each level. A continuous variable has one level.
+    totals : (scores,) array
+        The weighted total of each score.
     covariates : Moments
         Of all covariate columns, the constant first.
     """
 
     n_rows: int
     levels: Array
+    totals: Array
     covariates: Moments
     strata: Strata
 
@@ -89,6 +95,7 @@ class Census:
         return Census(
             self.n_rows + other.n_rows,
             self.levels + other.levels,
+            self.totals + other.totals,
             self.covariates.merge(other.covariates),
             self.strata.merge(other.strata),
         )
@@ -112,13 +119,27 @@ def level_weights(kinds: Kinds, rows: Rows) -> Array:
     return np.bincount(cells.ravel(), weights.ravel(), len(kinds) * most).reshape(-1, most)
 
 
+def _scores(kinds: Kinds, rows: Rows) -> Array:
+    if kinds.one_score_each:  # then a level's code is its score
+        return rows.values
+    return kinds.scores.mix(kinds.expand(rows.values))
+
+
+def _inputs(kinds: Kinds, census: Census, rows: Rows) -> Array:
+    """Return the rows' scores, with the means in the gaps, and then their covariates."""
+    scores, observed = _scores(kinds, rows), census.levels.sum(axis=1)[kinds.score_owner]
+    means = census.totals / np.where(observed > 0, observed, 1.0)
+    return np.hstack([np.where(np.isnan(scores), means, scores), rows.exog[:, 1:]])
+
+
 def take_census(kinds: Kinds, block: Block) -> dict[int, Census]:
     """Return the census of each group that a block has."""
     block, found = block.counted(), {}
     for group, own in block.by_group():
         rows = block.rows.take(own)
         covariates, strata = Moments.of(rows.exog, rows.weights), Strata.of(rows.exog, rows.weights)
-        found[group] = Census(len(rows), level_weights(kinds, rows), covariates, strata)
+        totals = rows.weights @ np.nan_to_num(_scores(kinds, rows))
+        found[group] = Census(len(rows), level_weights(kinds, rows), totals, covariates, strata)
     return found
 
 
@@ -138,6 +159,7 @@ class Subsample:
     """The rows of the largest subsample, within which the smaller ones lie.
 
     A row is in that of size m if its ``draw`` is below ``m * share``, or below its ``floor``.
+    ``moments`` are those of all rows' scores and covariates, in each group.
     """
 
     rows: Rows
@@ -145,7 +167,7 @@ class Subsample:
     draw: Array
     share: Array
     floor: Array
-    n_rows: int  # of the whole table
+    moments: dict[int, Moments]
 
     def merge(self, other: "Subsample") -> "Subsample":
         return Subsample(
@@ -154,13 +176,13 @@ class Subsample:
             np.r_[self.draw, other.draw],
             np.r_[self.share, other.share],
             np.r_[self.floor, other.floor],
-            self.n_rows,
+            add(self.moments, other.moments),
         )
 
     def _take(self, flags: Array) -> "Subsample":
         columns = (own[flags] for own in (self.groups, self.draw, self.share, self.floor))
         groups, draw, share, floor = columns
-        return Subsample(self.rows.take(flags), groups, draw, share, floor, self.n_rows)
+        return Subsample(self.rows.take(flags), groups, draw, share, floor, self.moments)
 
     def _chances(self, size: int) -> Array:
         return np.minimum(np.maximum(size * self.share, self.floor), 1.0)
@@ -174,13 +196,30 @@ class Subsample:
 
     def of_group(self, group: int) -> "Subsample":
         own = self._take(self.groups == group)
-        return replace(own, groups=0 * own.groups)
+        return replace(own, groups=0 * own.groups, moments={0: self.moments[group]})
 
-    def weighted(self, largest: bool) -> tuple[Rows, Array]:
-        """Return one subsample's rows and their groups. The weights are scaled to its size."""
-        own, size = self.within(largest), LARGEST_SIZE if largest else FIRST_SIZE
-        weights = own.rows.weights / own._chances(size) * min(1.0, size / self.n_rows)
-        return replace(own.rows, weights=weights), own.groups
+    def weighted(self, kinds: Kinds, census: dict[int, Census], largest: bool) -> Block:
+        """Return one subsample, with weights that add up to the table's in each group."""
+        own = self.within(largest)
+        chances = own._chances(LARGEST_SIZE if largest else FIRST_SIZE)
+        block = Block(replace(own.rows, weights=own.rows.weights / chances), own.groups)
+        for group, positions in block.by_group():
+            rows, whole = block.rows.take(positions), census[group]
+            if len(rows) < whole.n_rows:
+                levels, is_observed = _levels(kinds, rows)
+                row, variable = np.nonzero(is_observed)
+                cells = variable * whole.levels.shape[1] + levels[row, variable]
+                flags = sparse.csr_array(
+                    (np.ones(len(row)), (row, cells)), (len(rows), whole.levels.size)
+                )
+                block.rows.weights[positions] = calibrated(
+                    rows.weights,
+                    _inputs(kinds, whole, rows),
+                    self.moments[group],
+                    flags,
+                    whole.levels.ravel(),
+                )
+        return block
 
 
 def draw_from(kinds: Kinds, census: dict[int, Census], block: Block) -> Subsample:
@@ -188,7 +227,7 @@ def draw_from(kinds: Kinds, census: dict[int, Census], block: Block) -> Subsampl
     assert block.place is not None
     rng = np.random.default_rng([block.partition, block.place.start])
     block = block.counted()
-    rows, floor = block.rows, np.zeros(len(block.rows))
+    rows, floor, moments = block.rows, np.zeros(len(block.rows)), {}
     for group, own in block.by_group():
         mine, counted = rows.take(own), census[group]
         levels, is_observed = _levels(kinds, mine)
@@ -196,8 +235,11 @@ def draw_from(kinds: Kinds, census: dict[int, Census], block: Block) -> Subsampl
         rarity = np.maximum(1 / of_levels.min(axis=1), leverages(counted.covariates, mine.exog))
         least = np.maximum(_ROWS_FOR_A_LEVEL * rarity, _ROWS_FOR_A_GROUP / counted.weight)
         floor[own] = least * mine.weights
+        moments[group] = Moments.of(_inputs(kinds, counted, mine), mine.weights)
 
     n_rows = sum(own.n_rows for own in census.values())
     share = np.maximum(rows.weights / sum(own.weight for own in census.values()), 1 / n_rows)
     groups = np.zeros(len(rows), int) if block.groups is None else block.groups
-    return Subsample(rows, groups, rng.random(len(rows)), share, floor, n_rows).within(largest=True)
+    return Subsample(rows, groups, rng.random(len(rows)), share, floor, moments).within(
+        largest=True
+    )

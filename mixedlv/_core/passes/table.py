@@ -21,6 +21,7 @@ class BlockTable:
 
     def __init__(self, kinds: Kinds) -> None:
         self.kinds = kinds
+        self._weighted: dict[bool, Block] = {}
 
     def total(self, work: Callable[[Block], Total], label: str, width: int = 0) -> Total:
         """Make one pass, and return the sum of ``work`` over the blocks.
@@ -44,6 +45,12 @@ class BlockTable:
     @cached_property
     def subsample(self) -> Subsample:
         return self.total(partial(draw_from, self.kinds, self.census), "Drawing a subsample")
+
+    def weighted_subsample(self, largest: bool) -> Block:
+        """Return the first subsample or the largest, weighted to stand for all rows."""
+        if largest not in self._weighted:
+            self._weighted[largest] = self.subsample.weighted(self.kinds, self.census, largest)
+        return self._weighted[largest]
 
     def of_group(self, group: int) -> "BlockTable":
         return _OneGroup(self, group)

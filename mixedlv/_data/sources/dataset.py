@@ -120,10 +120,19 @@ class Dataset(OnlyFields):
         reduce = partial(reduce_rows, kinds=self.design.kinds)
         return reduce(rows) if self.source == "subsample" else reduce_unless_long(rows, reduce)
 
-    def subsample(self, largest: bool) -> "Dataset":
-        """Return the first subsample or the largest, with the tallies of all the rows."""
-        rows, codes = self.need_blocks("A subsample").subsample.weighted(largest)
-        groups = self.groups and replace(self.groups, codes=codes)
+    def subsample(self, largest: bool, at_full_weight: bool = False) -> "Dataset":
+        """Return the first subsample or the largest, with the tallies of all the rows.
+
+        Unless ``at_full_weight``, it weighs as much as so many of the table's rows do.
+        """
+        table = self.need_blocks("A subsample")
+        block, n_rows = (
+            table.weighted_subsample(largest),
+            sum(c.n_rows for c in table.census.values()),
+        )
+        share = 1.0 if at_full_weight else len(block.rows) / n_rows
+        rows = replace(block.rows, weights=share * block.rows.weights)
+        groups = self.groups and replace(self.groups, codes=block.groups)
         sample = reduce_rows(rows, self.design.kinds)
         return Dataset(self.design, self.counts, "subsample", sample, rows, groups=groups)
 

@@ -55,6 +55,10 @@ def _search(finder: Finder, objective: Objective, settings: Settings) -> tuple[S
     return found, found.steps >= settings.maxiter and settings.maxiter < Settings.maxiter
 
 
+def _pilot(on_subsample: Problem, found: SearchResult, effort: Effort) -> Pilot:
+    return Pilot.of(on_subsample.objective, found, effort, len(on_subsample.data.need_rows("This")))
+
+
 def find_maximum(
     finder: Finder, problem: Problem, settings: Settings, start: Parameters | None
 ) -> Maximum:
@@ -66,10 +70,10 @@ def find_maximum(
             estimate = refine(problem.objective, found.theta, effort, keys, not cut_short)
             return Maximum(estimate, found, cut_short)
 
-        pilot = Pilot.of(problem.pilot.objective, found, effort)
+        pilot = _pilot(problem.pilot, found, effort)
         if not pilot.is_firm and problem.data.need_blocks("This").subsample.can_grow:
-            larger = problem.on_subsample(largest=True).objective
-            pilot = Pilot.of(larger, _search(finder, larger, settings)[0], effort)
+            larger = problem.on_subsample(largest=True)
+            pilot = _pilot(larger, _search(finder, larger.objective, settings)[0], effort)
         whole = problem.over_all_rows(pilot.objective)
         given = [] if start is None else [whole.locate(start)]
         estimate = estimate_at(whole, finish_in_passes(pilot, whole, effort, given), effort, keys)

@@ -211,7 +211,8 @@ class Problem(OnlyFields):
         return self.on_subsample() if self.is_long else self
 
     def on_subsample(self, largest: bool = False) -> "Problem":
-        return replace(self, data=self.data.subsample(largest))
+        # A penalty must bear on the subsample no more than it does on the table.
+        return replace(self, data=self.data.subsample(largest, self.structure.is_penalised))
 
     def sample_of_group(self, group: int) -> Sample:
         return self.sample

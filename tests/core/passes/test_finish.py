@@ -26,6 +26,7 @@ def test_the_best_maximum_is_found_where_the_subsample_prefers_another(monkeypat
     tables = [one_factor([1.0, 1.0, 1.0, 0.05], 1500, seed) for seed in range(8)]
     short = [MixedFactor(table).fit() for table in tables]
     in_passes(monkeypatch)
+    monkeypatch.setattr(subsample, "calibrated", lambda weights, *_: weights)
     n_misled = 0
     for table, expected in zip(tables, short, strict=True):
         model = MixedFactor(table)

@@ -43,10 +43,17 @@ def test_the_subsample_holds_whatever_is_rare_and_weighs_as_the_table_does():
     weights = np.where(values[:, 1] == 1, 9.0, 1.0)
     kinds = Kinds([Continuous(), Binary(), Ordinal(3)])
     table = TableInMemory(kinds, Block(Rows(values, exog, weights), groups))
-    rows, codes = table.subsample.weighted(largest=False)
+    block = table.weighted_subsample(largest=False)
+    rows, codes = block.rows, block.groups
     assert len(rows) < 8000
     assert ((rows.values[:, 2] == 2).sum(), rows.exog[:, 1].sum(), codes.sum()) == (1, 2, 6)
-    assert np.average(rows.values[:, 1], weights=rows.weights) == pytest.approx(0.9, abs=0.01)
+    # By chance alone these would be off by 0.015.
+    assert_allclose(
+        np.average(rows.values, 0, rows.weights), np.average(values, 0, weights), atol=1e-3
+    )
+    assert_allclose(
+        np.cov(rows.values.T, aweights=rows.weights), np.cov(values.T, aweights=weights), atol=1e-3
+    )
 
 
 @pytest.mark.parametrize("latent", ["grassmann", "normal"])

@@ -67,6 +67,7 @@ def test_options_are_read_as_from_pandas(way):
         (FORMULA + " ~ site", {"site": "a"}, {}),
         (FORMULA + " ~ age + months", {"months": TABLE.age * 12}, {}),
         (FORMULA, {"x3": TABLE.x2}, {}),
+        (FORMULA, {}, {"missing": "raise"}),
         (FORMULA, {"weight": 0.0}, {"sampling_weights": "weight"}),
         (FORMULA, {"stratum": np.arange(500) // 499}, {"strata": "stratum"}),
         (FORMULA, {"school": 1}, {"clusters": "school"}),

@@ -21,6 +21,7 @@ from ...inspection.unusable import Faults, check_covariate
 from ..dataset import Counts
 from ..groups import MOST_GROUPS
 from ..learn_coding import numeric_factors, refuse_no_rows
+from ..row_counts import refuse_gaps
 from ..specification import check_labels
 from ..survey_design import group_codes, refuse_no_weight
 from .examples import Examples
@@ -105,14 +106,7 @@ def learn_design(
     terms, doubts = reader.terms, RatingDoubts()
     try:
         found = _first_pass(reader, partitions)
-        if found.n_ungrouped and not any(found.counts):
-            raise ValueError("groups is missing in every row. Give each row its group's label.")
-        if found.design and not any(found.counts) and "sampling_weights" in reader.beside:
-            refuse_no_weight(reader.title("sampling_weights"))
-        if found.counts.complete + found.counts.incomplete < 3:
-            names = [term.name for term in (*terms, *reader.factors)]
-            holes = dict(zip(names, found.holes.astype(int), strict=True))
-            refuse_no_rows(holes, sum(found.counts), found.counts)
+        _check_rows(reader, found, remedy)
         each = zip(terms, found.indicators, words, strict=True)
         decided = [_classify(*own, doubts) for own in each]
     except Unusable as error:
@@ -129,6 +123,24 @@ def learn_design(
     notes = [note for _, remarks in decided for note in remarks]
     notes += [*doubts.notes(), *missing_code_notes(ends, intended_numbers(terms, words, numeric))]
     return Design(terms, tuple(variables), rhs), found, notes
+
+
+def _check_rows(reader: Reader, found: Findings, remedy: Callable[[list[str]], str]) -> None:
+    """Refuse gaps that are not allowed, and a table with next to no row that can be used."""
+    n_rows, names = sum(found.counts), [term.name for term in (*reader.terms, *reader.factors)]
+    holes = dict(zip(names, found.holes.astype(int).tolist(), strict=True))
+    if reader.missing == "raise" and any(holes.values()):
+        refuse_gaps({name: count for name, count in holes.items() if count})
+    if found.n_ungrouped and not n_rows:
+        raise ValueError("groups is missing in every row. Give each row its group's label.")
+    if "sampling_weights" in reader.beside and not n_rows:
+        refuse_no_weight(reader.title("sampling_weights"))
+    if found.counts.complete + found.counts.incomplete >= 3:
+        return
+    if empty := [term.name for term in reader.factors if holes[term.name] >= n_rows > 0]:
+        faults = Faults({name: f"{name!r} is empty: it has no observed value." for name in empty})
+        faults.refuse(empty, remedy)
+    refuse_no_rows(holes, n_rows, found.counts)
 
 
 def _classify(

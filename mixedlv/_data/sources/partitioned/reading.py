@@ -16,7 +16,7 @@ from ...frames.table import as_table
 from ...frames.vectors import find_column
 from ..dataset import Counts
 from ..groups import has_group
-from ..row_counts import read_weights, refuse_gaps, stack_columns, tally_rows
+from ..row_counts import read_weights, stack_columns, tally_rows
 from ..survey_design import sampling_weights, title_of
 
 
@@ -111,11 +111,8 @@ class Reader:
         columns = [read_indicator(_value(term, frame), term.name) for term in self.terms]
         covariates = [read_covariate(_value(term, frame), term.name) for term in self.factors]
         counts, weights = self._weights(frame)
-        cells, gaps = stack_columns(columns, [term.name for term in self.terms], self.missing)
+        cells, gaps = stack_columns(columns, [term.name for term in self.terms], "fiml")
         no_covariate = lacks_covariate(covariates, len(frame))
-        if self.missing == "raise" and no_covariate.any():
-            holes = (int(lacks_covariate([value], len(frame)).sum()) for value in covariates)
-            refuse_gaps({t.name: n for t, n in zip(self.factors, holes, strict=True) if n})
         kept, used, tally = tally_rows(gaps, len(self.terms), no_covariate, counts, self.missing)
         counted = slice(None) if used.all() else used
         return Partition(

@@ -7,7 +7,8 @@ lost. Nothing is kept on the workers between passes.
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +39,8 @@ class _Job:
     on_cluster: bool
 
     def __call__(self, part: Any, number: int) -> Any:
+        if self.name in _ABANDONED:
+            raise CancelledError(self.name)
         with blas_threads():
             return self.merge(self._while_wanted(self.function(part, number)))
 
@@ -126,23 +129,30 @@ class Pass:
         import dask
         from dask.callbacks import Callback
 
-        keys = {mark.key for mark in marks}
+        keys, waiter = {mark.key for mark in marks}, ThreadPoolExecutor(1)
+        count = Callback(posttask=lambda key, *_: tick(1) if key in keys else None)
         try:
-            with Callback(posttask=lambda key, *_: tick(1) if key in keys else None):
-                return dask.compute(result, *marks)[0]
+            with count:
+                running = waiter.submit(copy_context().run, dask.compute, result, *marks)
+                # Dask's own wait has no end, and Ctrl-C cannot break that once polars is imported.
+                while not running.done():
+                    wait([running], timeout=_SECONDS_BETWEEN_CHECKS / 10)
+                return running.result()[0]
         except BaseException:
             _ABANDONED.add(self._name)
             raise
+        finally:
+            waiter.shutdown(wait=False)
 
     def _compute_on_cluster(self, result: Any, marks: list[Any], tick: Callable[[int], Any]) -> Any:
         from distributed import Event, as_completed
 
         futures = self._client.compute([result, *marks])
         try:
-            for done in as_completed(futures[1:], loop=self._client.loop):
+            for done in as_completed(futures, loop=self._client.loop):
                 if done.status != "finished":
                     done.result()  # which raises a partition's error at once
-                tick(1)
+                tick(int(done is not futures[0]))
             return futures[0].result()
         except BaseException:
             if self._client.status == "running":
