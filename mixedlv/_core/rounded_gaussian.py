@@ -127,7 +127,7 @@ class _Integrals:
     """For each of n rows, the mean over standard normal t of the product of its masses.
 
     The masses are at ``eta = offset + slopes @ t``. ``offset`` and ``widths`` are (n, q),
-    ``slopes`` (n, q, k), and the rows' ``weights`` (n,).
+    ``slopes`` (n, q, k), and the rows' ``weights`` (n,). The rest is as in `rounded_loglike`.
 
     Attributes
     ----------
@@ -139,11 +139,14 @@ class _Integrals:
         ``E[d log mass / d width]``.
     """
 
-    def __init__(self, offset: Array, slopes: Array, widths: Array, weights: Array) -> None:
+    def __init__(
+        self, offset: Array, slopes: Array, widths: Array, weights: Array, share: float, seed: int
+    ) -> None:
         n, q, k = slopes.shape
         self._weights = weights
         self._widths = widths[:, :, None]
-        self._rng = np.random.default_rng(0)
+        self._share = share
+        self._rng = np.random.default_rng(seed)
 
         mean, root = _expectation_propagation(offset, slopes, widths)
         self._log_volume = np.log(np.einsum("nii->ni", root)).sum(axis=1)
@@ -209,6 +212,7 @@ class _Integrals:
         Returns the logs (n,) of their mean, and the error of the logs' weighted total.
         """
         n, q, _ = self._to_eta.shape
+        n /= self._share  # so that the parts of a table get the points that the whole would
         log2_points = int(np.clip(np.log2(_FIRST_WORK / (n * q)), *_LOG2_FIRST_POINTS))
         while True:
             first, block_starts = self._estimate(log2_points, with_moments=True)
@@ -219,14 +223,20 @@ class _Integrals:
 
             work = 2 * n * q * 2**log2_points
             doublings_left = min(_LOG2_MOST_POINTS - log2_points, int(np.log2(_MOST_WORK / work)))
-            if error < _TARGET_ERROR or doublings_left < 1:
+            target = _TARGET_ERROR * np.sqrt(self._share)
+            if error < target or doublings_left < 1:
                 return np.logaddexp(first, second) - np.log(2), float(error)
-            doublings_needed = int(np.ceil(np.log2(error / _TARGET_ERROR)))  # if it falls as 1 / m
+            doublings_needed = int(np.ceil(np.log2(error / target)))  # if it falls as 1 / m
             log2_points += min(doublings_left, doublings_needed)
 
 
-def rounded_loglike(kinds: Kinds, params: Parameters, rows: Rows) -> RoundedLoglike:
-    """Evaluate Gaussian ``params`` on n rows whose variables are of these kinds."""
+def rounded_loglike(
+    kinds: Kinds, params: Parameters, rows: Rows, share: float = 1.0, seed: int = 0
+) -> RoundedLoglike:
+    """Evaluate Gaussian ``params`` on n rows whose variables are of these kinds.
+
+    Rows that are a ``share`` of a table get that share of the work, and need a seed of their own.
+    """
     px = kinds.px
 
     # The continuous variables give N(x), and z = centre + root t.
@@ -250,7 +260,7 @@ def rounded_loglike(kinds: Kinds, params: Parameters, rows: Rows) -> RoundedLogl
     past_cut = (rows.exog @ params.coefficients[px:].T - cut) * inverse_sd
     widths = np.where(has_two_ends, inverse_sd, np.inf)
     offset = np.where(gaps, _CERTAIN, side * (past_cut + centre @ a.T))
-    integrals = _Integrals(offset, side[:, :, None] * (a @ root), widths, rows.weights)
+    integrals = _Integrals(offset, side[:, :, None] * (a @ root), widths, rows.weights, share, seed)
     log_integrals, error = integrals.solve()
     loglikes = given_x.log_weight[0] + np.where(gaps.all(axis=1), 0, log_integrals)
 

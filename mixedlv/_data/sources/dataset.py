@@ -67,12 +67,21 @@ class Dataset(OnlyFields):
     def nobs(self) -> int:
         return self.counts.complete + self.counts.incomplete
 
-    def need_rows(self, purpose: str, or_pass_data: bool = False) -> Rows:
-        """Return the rows, or explain why there are none."""
+    def need_rows(self, purpose: str, or_pass_data: bool = False, on_dask: str = "") -> Rows:
+        """Return the rows, or explain why there are none. ``on_dask`` is a remedy for that case."""
+        if on_dask and self.partitions is not None:
+            raise ValueError(
+                f"{purpose} needs the rows, but a Dask DataFrame is never collected. {on_dask}"
+            )
         if self.rows is None:
             other = ", or pass rows as data=" if or_pass_data else ""
             raise ValueError(f"{purpose} needs the rows, but {_NO_ROWS[self.source]}{other}.")
         return self.rows
+
+    def need_data(self, purpose: str) -> None:
+        """Explain why sums over the rows cannot be taken, if they cannot."""
+        if self.sample is None and not self.has_blocks:
+            raise ValueError(f"{purpose} needs the data, but {_NO_ROWS[self.source]}.")
 
     def need_sample(self) -> Sample:
         """Return the reduced rows in one piece, however many, or explain why there are none."""
