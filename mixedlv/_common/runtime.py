@@ -4,7 +4,7 @@ import copy
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from functools import cache, partial
@@ -18,24 +18,24 @@ from tqdm import tqdm
 _DELAY = 2.0  # seconds of work before a bar appears
 
 
-class _OneThread:
-    """Holds BLAS to one thread, which is the fastest on small matrices. Re-entrant, any thread."""
+class SharedSetting:
+    """A context for a setting of the whole process, which lasts while any thread is within it."""
 
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-        self._limit: Any = None
+    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._setting, self._lock, self._users = setting, threading.Lock(), 0
+        self._undo = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
             if self._users == 0:
-                self._limit = _controller().limit(limits=1, user_api="blas")
+                self._undo.enter_context(self._setting())
             self._users += 1
 
     def __exit__(self, *error: object) -> None:
         with self._lock:
             self._users -= 1
             if self._users == 0:
-                self._limit.restore_original_limits()
+                self._undo.close()
 
 
 @cache
@@ -43,7 +43,8 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-_ONE_THREAD = _OneThread()
+# One BLAS thread is the fastest on small matrices.
+_ONE_THREAD = SharedSetting(lambda: _controller().limit(limits=1, user_api="blas"))
 
 
 def blas_threads(small: bool = True) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..._common.allocator import REUSING_MEMORY
 from ..._data.frames.libraries import is_dask
 from .row_model import Output, RowModel
 
@@ -38,7 +39,8 @@ def _of_partition(
     output: Output, model: RowModel, groups: str | None, keys: tuple[str, ...], *parts: Any
 ) -> Any:
     beside = {"groups": groups} | dict(zip(keys, parts[1:], strict=True))
-    result = output(model, model.code(parts[0], **beside))
+    with REUSING_MEMORY:
+        result = output(model, model.code(parts[0], **beside))
     return result.copy(deep=False)  # which is of pandas' own class, whatever its labels
 
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...._common.allocator import REUSING_MEMORY
 from ...._common.runtime import blas_threads, runtime_in_force
 from ...._core.passes.blocks import KeyedTotals, add_up
 
@@ -41,7 +42,7 @@ class _Job:
     def __call__(self, part: Any, number: int) -> Any:
         if self.name in _ABANDONED:
             raise CancelledError(self.name)
-        with blas_threads():
+        with blas_threads(), REUSING_MEMORY:
             return self.merge(self._while_wanted(self.function(part, number)))
 
     def _while_wanted(self, totals: Iterable[Any]) -> Iterator[Any]:
