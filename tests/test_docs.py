@@ -16,11 +16,11 @@ from mixedlv._cli.arguments import parser
 
 from .support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_page(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text, scope = page.read_text(encoding="utf-8"), {}
@@ -78,7 +78,7 @@ def test_docstring_example():
 
 
 def test_every_public_name_is_documented(coded):
-    results, reference = mixedlv.MixedFactor(coded).fit(), (ROOT / "docs/api.md").read_text("utf-8")
+    results, reference = mixedlv.MixedFactor(coded).fit(), (ROOT / "docs/reference/api.md").read_text("utf-8")
     selection = results.model.select_n_factors([2])
     returned = [results.compare_quantification(), results.test_equal_communalities(), selection]
     returned += [results.bootstrap(2), selection.best.rotate(), results.distribution()]
@@ -90,5 +90,5 @@ def test_every_public_name_is_documented(coded):
             member = getattr(type(owner), name, getattr(owner, name))
             if callable(member) or isinstance(member, property):
                 assert inspect.getdoc(member), name
-    manual = "".join((ROOT / f"docs/{p}.md").read_text("utf-8") for p in ("command", "files"))
+    manual = "".join((ROOT / f"docs/how-to/{p}.md").read_text("utf-8") for p in ("command", "files"))
     assert all(flag in manual for flag in re.findall(r"--[a-z-]+", parser().format_help()))
