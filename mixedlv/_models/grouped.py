@@ -11,6 +11,7 @@ from .._results.fit.row_model import RowModel
 from .._results.fit.row_output import output_at, prediction_table
 from .._results.outcomes.screening import Screening
 from .factor import FactorModel
+from .likelihood import LAZY_LOGLIKES, SUMMED_SCORES
 
 
 class GroupMembers(FactorModel):
@@ -39,7 +40,7 @@ class GroupMembers(FactorModel):
         """Return each row's term of `loglike`, with its weight applied."""
         if (problem := self._grouped) is None:
             return super().loglikeobs(params)
-        rows = problem.data.need_rows("loglikeobs")
+        rows = problem.data.need_rows("loglikeobs", on_dask=LAZY_LOGLIKES)
         values = output_at(RowModel.loglikes, problem, problem.read_params(params)).to_numpy()
         return np.where(rows.counted(), values * rows.weights, 0.0)
 
@@ -47,7 +48,10 @@ class GroupMembers(FactorModel):
         """Return each row's term of `score`, with its weight applied."""
         if (problem := self._grouped) is None:
             return super().score_obs(params)
-        rows, vector = problem.data.need_rows("score_obs"), problem.read_vector(params)
+        rows, vector = (
+            problem.data.need_rows("score_obs", on_dask=SUMMED_SCORES),
+            problem.read_vector(params),
+        )
         stepped = problem.vector.parameters(vector + COMPLEX_STEP * np.eye(len(vector)))
         changes = complex_slope(problem.shape.join(stepped))
         scores = problem.scores_along(problem.vector.parameters(vector), changes)

@@ -12,6 +12,10 @@ from .._core.row_blocks import map_rows
 from .._inference.model.problem import Problem
 from .._results.fit.row_output import prediction_table
 
+# What a user of Dask can do instead of asking for an array with an entry for each row.
+LAZY_LOGLIKES = "results.loglikeobs(data) gives them lazily."
+SUMMED_SCORES = 'score() gives their total, and fit(cov_type="HC0") the errors that rest on them.'
+
 
 class LikelihoodModel(GenericLikelihoodModel):
     """statsmodels' members, each made right for this model or refused with a reason."""
@@ -29,7 +33,7 @@ class LikelihoodModel(GenericLikelihoodModel):
 
     def loglikeobs(self, params: Any) -> Array:
         """Return each row's term of `loglike`, with its weight applied."""
-        rows = self._problem.data.need_rows("loglikeobs")
+        rows = self._problem.data.need_rows("loglikeobs", on_dask=LAZY_LOGLIKES)
         return (
             map_rows(
                 self._problem.factor_distribution.row_loglikes,
@@ -50,7 +54,7 @@ class LikelihoodModel(GenericLikelihoodModel):
         scores = map_rows(
             lambda at, block: problem.vector.gradient(at, row_scores(at, block)),
             problem.read_params(params),
-            rows := problem.data.need_rows("score_obs"),
+            rows := problem.data.need_rows("score_obs", on_dask=SUMMED_SCORES),
             self.nparams,
         )
         return scores * rows.weights[:, None]

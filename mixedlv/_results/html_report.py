@@ -66,12 +66,17 @@ def _pictures(results: FitResults, shown: Any, color: Any) -> Iterator[str]:
             f"The {_adjectives(shown)} estimates. An arrow is a loading or a regression, and an "
             "arc with two heads a covariance or correlation. Dashed lines are negative.",
         )
+    meaning = (
+        "Points are rows and arrows are variables. A row tends to be high on the variables that "
+        "point towards it."
+    )
+    if results._fit.problem.data.rows is None:
+        meaning = "Arrows are variables. The rows are not at hand, and so are not drawn."
     yield image(
         shown.plot_biplot(color=color, ax=blank_figure(*biplot.size(p, k)).subplots()),
         "Biplot",
-        f"The {_adjectives(shown)} solution. "
-        "Points are rows and arrows are variables. A row tends to be high on the variables that "
-        "point towards it. The dashed line marks the greatest length that an arrow can have.",
+        f"The {_adjectives(shown)} solution. {meaning} The dashed line marks the greatest length "
+        "that an arrow can have.",
     )
     yield _loadings_picture(
         results,

@@ -15,6 +15,7 @@ from mixedlv._common.runtime import blas_threads
 from mixedlv._core.grassmann.pairwise_statistics import FilledStatistics
 from mixedlv._core.grassmann.partition import log_partition
 from mixedlv._core.grassmann.partition.routes import route_seconds
+from mixedlv._core.pairwise import SampleParts
 
 LEAST_SECONDS = 0.05  # quick work is repeated for this long
 BATCH = 16  # the estimates are for one evaluation within a batch, as in a round of the search
@@ -92,8 +93,13 @@ def time_score_tests(fits):
         kinds = objective.kinds
         params = objective.units.from_user(fit.params)
         wanted = kinds.score_owner != kinds.score_owner[:, None]
-        statistics = FilledStatistics(kinds, params, objective.likelihood.sample, wanted)
-        yield name, cpu_seconds(statistics.score_and_information), statistics.seconds()
+        parts = SampleParts.of(objective.likelihood.sample)
+        statistics = FilledStatistics(kinds, params, parts, wanted)
+        yield (
+            name,
+            cpu_seconds(partial(statistics.score_and_information, parts)),
+            statistics.seconds(parts),
+        )
 
 
 def time_sketches(fits):

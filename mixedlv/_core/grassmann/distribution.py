@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..latent import FactorDistribution, FactorSpread, Predictors, SumScores
+from ..pairwise import SampleParts
 from ..parameters import Parameters
 from ..sample import Rows, Sample, reduce_rows
 from . import implied, row_likelihood
@@ -50,18 +51,18 @@ class GrassmannFactors(FactorDistribution):
         return self.likelihood(expected, params.loadings.shape[1])
 
     def pairwise_statistics(
-        self, params: Parameters, sample: Sample, wanted: Array
+        self, params: Parameters, parts: SampleParts, wanted: Array
     ) -> FilledStatistics:
-        return FilledStatistics(self.kinds, params, sample, wanted)
+        return FilledStatistics(self.kinds, params, parts, wanted)
 
     def information(
-        self, params: Parameters, sample: Sample, changes: Parameters, shown: Array
+        self, params: Parameters, parts: SampleParts, changes: Parameters, shown: Array
     ) -> Array:
         """Of what complete rows would be expected to tell, take off what the gaps lose."""
-        statistics = self.pairwise_statistics(params, sample, shown)
-        statistics.check_reach()
+        statistics = self.pairwise_statistics(params, parts, shown)
+        statistics.check_reach(parts)
         tangents = statistics.tangents(changes)
-        return tangents @ statistics.score_and_information()[1] @ tangents.T
+        return tangents @ statistics.score_and_information(parts)[1] @ tangents.T
 
     def row_loglikes(self, params: Parameters, rows: Rows) -> Array:
         return row_likelihood.row_loglikes(self.kinds, params, rows)

@@ -9,16 +9,18 @@ where E[s] and Cov(s) are given the row's covariates. ``Cov(s | row)`` is what a
 On complete rows the score test is C2.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import linalg
 
 from ..arrays import COMPLEX_STEP, Array, chunks, complex_slope, distinct_rows, transposed
 from ..costs import budgets
 from ..costs.fit_test import score_test_seconds
-from ..pairwise import PairwiseStatistics, Residuals, RowAtNodes
+from ..pairwise import PairwiseStatistics, Residuals, RowAtNodes, SampleParts
 from ..parameters import Parameters
 from ..row_blocks import BLOCK_ELEMENTS
-from ..sample import Rows
+from ..sample import Rows, Sample
 from .implied import draw
 from .partition import FEW_STRATA
 from .row_nodes import row_at_nodes
@@ -46,11 +48,14 @@ class FilledStatistics(PairwiseStatistics):
     name = "score"
     costly = "so many gaps or covariate rows"
 
-    def seconds(self) -> float:
-        n_missing = np.isnan(self.sample.rows.values)[:, self.kinds.score_columns].sum(axis=1)
+    def seconds(self, parts: SampleParts) -> float:
+        gaps, strata = parts.gaps, parts.strata
+        if gaps is None or strata is None:
+            return np.inf
+        n_missing = np.isnan(gaps.values)[:, self.kinds.score_columns].sum(axis=1)
         # A missing score is in at most one product with each input.
         for_gaps = np.minimum(n_missing[n_missing > 0] * len(self.index), self.size)
-        for_strata = [self.size] * len(self.sample.strata)
+        for_strata = [self.size] * len(strata)
         return score_test_seconds([*for_gaps, *for_strata], self.params.loadings.shape[1])
 
     def given(self, values: Array, exog: Array, count: float = 1.0) -> RowAtNodes:
@@ -60,51 +65,60 @@ class FilledStatistics(PairwiseStatistics):
         """Lay nodes over z, for ``count`` rows of which nothing but the covariates is observed."""
         return self.given(np.full(self.kinds.p, np.nan), exog, count)
 
-    def residuals(self, changes: Parameters) -> Residuals:
-        score, information = self.score_and_information(expected=True)
+    def residuals(self, parts: SampleParts, changes: Parameters) -> Residuals:
+        score, information = self.score_and_information(parts, expected=True)
         return Residuals(score, information, self.tangents(changes) @ information)
 
-    def score_and_information(self, expected: bool = False) -> tuple[Array, Array]:
+    def score_and_information(
+        self, parts: SampleParts, expected: bool = False
+    ) -> tuple[Array, Array]:
         """Return the score (size,) and the information (size, size).
 
         If ``expected``, discrete gaps lose what they do on average, and not what they do in these
         rows. That is needed to invert the whole matrix. What the real rows lose goes with the score
         itself, which inflates the test, and under a poor model it can exceed all there is.
         """
-        moments = self.moments
-        sample = self.sample
-        rows = sample.rows
-        score = np.zeros(self.size)
-        information = np.zeros((self.size, self.size))
+        moments, strata, gaps = self.moments, parts.strata, parts.gaps
+        assert strata is not None and gaps is not None
+        score, information = parts.total(partial(self._of_rows, expected), "Score test")
 
         # E[s] and Cov(s), once for each distinct row of covariates.
-        few_strata = len(sample.strata) <= FEW_STRATA
-        for exog, weight in zip(sample.strata, sample.strata_weights, strict=True):
-            count = _SHARED_NODES_COUNT * weight / sample.nobs if few_strata else 1.0
+        few_strata, nobs = len(strata) <= FEW_STRATA, strata.weights.sum()
+        for exog, weight in zip(strata.exog, strata.weights, strict=True):
+            count = _SHARED_NODES_COUNT * weight / nobs if few_strata else 1.0
             prior = self.given_covariates(exog, count)
             score -= weight * moments.mean(prior)
             moments.add_covariance(information, prior, weight)
 
+        if expected and (averaged := self._has_discrete_gap(gaps)).any():
+            information -= self._mean_loss(gaps.take(averaged), information, self.seconds(parts))
+        return score, information
+
+    def _has_discrete_gap(self, rows: Rows) -> Array:
+        return np.asarray(np.isnan(rows.values[:, self.kinds.px :]).any(axis=1))
+
+    def _of_rows(self, expected: bool, sample: Sample) -> tuple[Array, Array]:
+        """Return the sums of ``E[s | row]``, and of each ``-Cov(s | row)`` that is not averaged."""
+        moments, rows = self.moments, sample.rows
+        score = np.zeros(self.size)
+        information = np.zeros((self.size, self.size))
+
         # A complete row knows its s, and loses nothing.
-        gaps = np.isnan(rows.values)
-        incomplete = gaps.any(axis=1)
+        incomplete = np.isnan(rows.values).any(axis=1)
         complete = rows.take(np.flatnonzero(~incomplete))
         for part in chunks(len(complete), BLOCK_ELEMENTS / self.size):
             statistics = moments.statistics(complete.values[part].T, complete.exog[part].T)
             score += statistics @ complete.weights[part]
 
-        has_discrete_gap = np.asarray(gaps[:, self.kinds.px :].any(axis=1))
-        averaged = has_discrete_gap if expected else np.zeros(len(rows), bool)
+        averaged = self._has_discrete_gap(rows) & expected
         for i in np.flatnonzero(incomplete):
             row = self.given(rows.values[i], rows.exog[i])
             score += rows.weights[i] * moments.mean(row)
             if not averaged[i]:
                 moments.add_covariance(information, row, -rows.weights[i])
-        if averaged.any():
-            information -= self._mean_loss(rows.take(averaged), information)
         return score, information
 
-    def _mean_loss(self, rows: Rows, information: Array) -> Array:
+    def _mean_loss(self, rows: Rows, information: Array, seconds: float) -> Array:
         """Average ``sum Cov(s | row)`` (size, size) over seeded draws that have these rows' gaps.
 
         A round draws all the rows twice from the model, once for each of two halves. The halves
@@ -112,7 +126,7 @@ class FilledStatistics(PairwiseStatistics):
         small share of its standard deviation.
         """
         missing, exog, weights = _gaps_in_fixed_order(rows)
-        affordable = budgets.FIT_TEST_DRAWS / (2 * self.seconds())
+        affordable = budgets.FIT_TEST_DRAWS / (2 * seconds)
         most_rounds = max(1, min(_MOST_ROUNDS, affordable))
         tolerated = _TOLERATED_NOISE * np.sqrt(2 * self.size)  # a chi-square's variance is 2 df
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..kinds import Kinds
-from ..pairwise import PairwiseStatistics
+from ..pairwise import PairwiseStatistics, SampleParts
 from ..parameters import Parameters, in_own_units
 from ..sample import Rows, Sample
 from .intercepts import InterceptCoordinates
@@ -95,13 +95,13 @@ class FactorDistribution:
     # Testing
 
     def pairwise_statistics(
-        self, params: Parameters, sample: Sample, wanted: Array
+        self, params: Parameters, parts: SampleParts, wanted: Array
     ) -> PairwiseStatistics:
         """Return the statistics of the test of fit, with products for the ``wanted`` scores."""
         raise NotImplementedError
 
     def information(
-        self, params: Parameters, sample: Sample, changes: Parameters, shown: Array
+        self, params: Parameters, parts: SampleParts, changes: Parameters, shown: Array
     ) -> Array:
         """Estimate the information (d, d) along some changes, without an `expected_likelihood`.
 

@@ -1,5 +1,7 @@
 """Standard normal factors, as the rest of the package sees them."""
 
+from functools import partial
+
 import numpy as np
 
 from ..arrays import Array, Blocks
@@ -14,6 +16,7 @@ from ..kinds import (
     ScaledNominal,
 )
 from ..latent import FactorDistribution, SampleLikelihood
+from ..pairwise import SampleParts
 from ..parameters import Parameters
 from ..row_blocks import in_blocks
 from ..sample import Rows, Sample, distinct_sample
@@ -72,15 +75,17 @@ class NormalFactors(FactorDistribution):
         return np.flatnonzero(np.array(rising))
 
     def pairwise_statistics(
-        self, params: Parameters, sample: Sample, wanted: Array
+        self, params: Parameters, parts: SampleParts, wanted: Array
     ) -> AvailableStatistics:
-        return AvailableStatistics(self.kinds, params, sample, wanted)
+        return AvailableStatistics(self.kinds, params, parts, wanted)
 
     def information(
-        self, params: Parameters, sample: Sample, changes: Parameters, shown: Array
+        self, params: Parameters, parts: SampleParts, changes: Parameters, shown: Array
     ) -> Array:
         """Sum the outer products of the rows' scores. Unlike a Hessian it is never negative."""
-        directions = changes.flat()
+        return parts.total(partial(self._outer_products, params, changes.flat()), "Information")
+
+    def _outer_products(self, params: Parameters, directions: Array, sample: Sample) -> Array:
         to_codes = Blocks.of(
             np.arange(1.0, own.stop - own.start + 1)[:, None] for _, own in self.kinds
         )

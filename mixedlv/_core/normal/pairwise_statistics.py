@@ -11,15 +11,17 @@ This takes the gaps as unrelated to the answers, given the covariates.
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from ..arrays import COMPLEX_STEP, Array, chunks, complex_slope, distinct_rows, flatten, members
 from ..costs.fit_test import covariance_seconds
-from ..pairwise import PairwiseStatistics, Residuals, RowAtNodes
+from ..kinds import Kinds
+from ..pairwise import PairwiseStatistics, Residuals, RowAtNodes, SampleParts
 from ..parameters import Parameters, in_own_units
 from ..row_blocks import BLOCK_ELEMENTS
-from ..sample import Rows
+from ..sample import Rows, Sample
 from .implied import means_given_factors
 from .rules import Ladder, row_rotations, row_seeds
 
@@ -27,6 +29,7 @@ from .rules import Ladder, row_rotations, row_seeds
 # among the distinct covariate rows by their weights.
 _NODES = 2**13
 _LOWEST_RUNG = 3
+_SAME_STRATUM = 1e-9  # standardised covariates that are nearer differ by rounding
 
 
 class AvailableStatistics(PairwiseStatistics):
@@ -35,9 +38,23 @@ class AvailableStatistics(PairwiseStatistics):
     name = "C2"
     costly = "so many distinct rows of covariates"
 
-    def seconds(self) -> float:
+    def __init__(self, kinds: Kinds, params: Parameters, parts: SampleParts, wanted: Array) -> None:
+        super().__init__(kinds, params, parts, wanted)
+        if (strata := parts.strata) is not None:  # else the test is out of reach
+            self._n_strata, self._nobs = len(strata), strata.weights.sum()
+            fewest = Ladder(params.loadings.shape[1]).n_nodes(_LOWEST_RUNG)
+            self._heavy = strata.take(_NODES * strata.weights / self._nobs > fewest)
+
+    def _share(self, exog: Array) -> float:
+        """Return a stratum's share of the whole sample, or 0 if that earns it no more nodes."""
+        is_same = np.abs(self._heavy.exog - exog).max(axis=1) < _SAME_STRATUM
+        return float(self._heavy.weights[is_same].max(initial=0.0) / self._nobs)
+
+    def seconds(self, parts: SampleParts) -> float:
+        if (strata := parts.strata) is None:
+            return np.inf
         ladder = Ladder(self.params.loadings.shape[1])
-        shares = self.sample.strata_weights / self.sample.nobs
+        shares = strata.weights / self._nobs
         n_nodes = np.maximum(_NODES * shares, ladder.n_nodes(_LOWEST_RUNG))
         return covariance_seconds(self.size, np.minimum(n_nodes, self._most_nodes))
 
@@ -64,15 +81,18 @@ class AvailableStatistics(PairwiseStatistics):
         all_missing = np.ones(self.kinds.p, bool)
         return RowAtNodes(means, shares, all_missing, np.outer(exog, np.ones(len(shares))), z)
 
-    def residuals(self, changes: Parameters) -> Residuals:
+    def residuals(self, parts: SampleParts, changes: Parameters) -> Residuals:
+        return parts.total(partial(self._residuals_of, changes), "C2")
+
+    def _residuals_of(self, changes: Parameters, sample: Sample) -> Residuals:
         total = np.zeros(self.size)
         covariance = np.zeros((self.size, self.size))
         slopes = np.zeros((self.size, len(changes.loadings)))
         moves = self._moves_of_predictors(changes)
-        for exog, positions in _strata(self.sample.rows):
-            rows = self.sample.rows.take(positions)
+        for exog, positions in _strata(sample.rows):
+            rows = sample.rows.take(positions)
             weight = rows.weights.sum()
-            prior = self.given_covariates(exog, weight / self.sample.nobs)
+            prior = self.given_covariates(exog, self._share(exog))
             mean = self.moments.mean(prior)
             for part in chunks(len(rows), BLOCK_ELEMENTS / self.size):
                 total += rows.weights[part] @ self._deviations(rows.take(part), mean)
@@ -96,7 +116,7 @@ class AvailableStatistics(PairwiseStatistics):
     def row_residuals(self, rows: Rows) -> Array:
         terms = np.empty((len(rows), self.size))
         for exog, positions in _strata(rows):
-            prior = self.given_covariates(exog, 1 / len(self.sample.strata))
+            prior = self.given_covariates(exog, 1 / self._n_strata)
             terms[positions] = self._deviations(rows.take(positions), self.moments.mean(prior))
         return terms
 

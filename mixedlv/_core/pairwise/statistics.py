@@ -11,14 +11,13 @@ of the factors supplies e, C and D, from the moments that `PairwiseMoments` take
 
 from typing import ClassVar, NamedTuple
 
-import numpy as np
-
 from ..arrays import Array
 from ..costs import budgets
 from ..kinds import Kinds
 from ..parameters import Parameters
-from ..sample import Rows, Sample, column_moments
+from ..sample import Rows
 from .moments import PairwiseMoments
+from .parts import SampleParts
 
 MAX_STATISTICS = 6000  # their covariance then takes 300 MB
 
@@ -34,7 +33,8 @@ class Residuals(NamedTuple):
 class PairwiseStatistics:
     """The statistics of some variables, at parameters in standardised units.
 
-    ``wanted`` (scores, scores) flags the pairs of scores whose association is tested.
+    ``wanted`` (scores, scores) flags the pairs of scores whose association is tested. It keeps
+    none of the sample's rows, so that it can be sent to where they are.
 
     Attributes
     ----------
@@ -54,32 +54,33 @@ class PairwiseStatistics:
     name: ClassVar[str]
     costly: ClassVar[str]
 
-    def __init__(self, kinds: Kinds, params: Parameters, sample: Sample, wanted: Array) -> None:
+    def __init__(self, kinds: Kinds, params: Parameters, parts: SampleParts, wanted: Array) -> None:
         self.kinds = kinds
         self.params = params
-        self.sample = sample
-        with np.errstate(invalid="ignore"):  # a group may never have a variable
-            centres = np.nan_to_num(column_moments(sample.rows)[0])
-        self.moments = PairwiseMoments(kinds, params, centres, wanted)
+        self.moments = PairwiseMoments(kinds, params, parts.centres, wanted)
         self.tested: Array | slice = slice(None)
         self.size = self.moments.size
         self.index = self.moments.index
 
-    def check_reach(self) -> None:
-        """Raise ValueError if `residuals` would take too much memory or time."""
+    def check_reach(self, parts: SampleParts) -> None:
+        """Raise ValueError if `residuals` would take too much memory or time.
+
+        A stratum or a row counts once, though several parts have it. So the verdict is the same
+        however a table is cut, and what the parts repeat is part of the price of a pass.
+        """
         if self.size > MAX_STATISTICS:
             raise ValueError(
                 f"The {self.name} test is out of reach: it has {self.size:,} statistics, and the "
                 f"limit is {MAX_STATISTICS:,}."
             )
-        if self.seconds() > budgets.FIT_TEST:
+        if self.seconds(parts) > budgets.FIT_TEST:
             raise ValueError(f"The {self.name} test is out of reach with {self.costly}.")
 
-    def seconds(self) -> float:
+    def seconds(self, parts: SampleParts) -> float:
         """Estimate the time that `residuals` takes."""
         raise NotImplementedError
 
-    def residuals(self, changes: Parameters) -> Residuals:
+    def residuals(self, parts: SampleParts, changes: Parameters) -> Residuals:
         """Return e, C and D, where the model's directions are a batch of changes."""
         raise NotImplementedError
 

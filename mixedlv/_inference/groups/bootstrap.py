@@ -16,7 +16,14 @@ from ..._data.sources.dataset import Counts, Dataset
 from ..._data.sources.groups import tally
 from ..fitting.fit import Fit, Settings, fit_problem
 from ..model.problem import Problem
-from ..resampling.new_samples import Drawer, case_drawer, lean, model_drawer, replicate
+from ..resampling.new_samples import (
+    Drawer,
+    case_drawer,
+    lean,
+    model_drawer,
+    replicate,
+    rows_to_resample,
+)
 from .fit import GroupedFit
 from .problem import GroupedProblem
 
@@ -39,7 +46,7 @@ def _drawer(fit: GroupedFit, method: str) -> Any:
     data = fit.problem.data
     if method == "parametric":
         return partial(_within_groups, [model_drawer(part) for part in fit.parts])
-    rows, codes = data.need_rows("A bootstrap by cases"), fit.problem.groups.codes
+    rows, codes = rows_to_resample(data), fit.problem.groups.codes
     if data.survey is None and fit.covariance.groups is None:
         return partial(_within_groups, [case_drawer(part) for part in fit.parts])
     assert codes is not None

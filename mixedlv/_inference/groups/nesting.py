@@ -1,25 +1,22 @@
 """Whether one model of groups is nested in another, and the likelihood-ratio test between them."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._common.messages import listing
 from ..._core.arrays import Array
-from ..._core.sample import column_moments
+from ..._core.sample import Sample, column_moments
 from ..._core.stated.table import FIXED
 from ..model.stated_rows import StatedRow
-from ..testing.likelihood_ratio import (
-    check_larger,
-    check_same_data,
-    covariate_map,
-    ratio_test,
-)
+from ..testing.likelihood_ratio import check_larger, check_same_data, ratio_test
 from ..testing.scaling_factors import wants_scaling
-from ..testing.variable_matching import VariableMatching
+from ..testing.variable_matching import VariableMatching, covariate_map
 from .fit import GroupedFit
 from .invariance import LEVELS
 from .problem import GroupedProblem
+from .totals import total_by_group
 
 _Key = tuple[str, int]  # a row as lavaan spells it, and a group
 _Cell = tuple[int, float]  # the number of a free value or `FIXED`, and the fixed value
@@ -92,20 +89,23 @@ def check_nested(full: GroupedProblem, restricted: GroupedProblem) -> None:
     )
 
 
+def _sums(matching: VariableMatching | None, centre: Array, unit: Array, sample: Sample) -> Array:
+    """Return each column's weight, sum and sum of squares, end to end."""
+    values = matching.columns(sample.rows.values) if matching else sample.rows.values
+    scores = np.nan_to_num((values - centre) / unit)
+    return sample.rows.weights @ np.hstack([~np.isnan(values), scores, scores**2])
+
+
 def _check_same_groups(full: GroupedProblem, restricted: GroupedProblem) -> None:
-    mean, spread = column_moments(full.sample.rows)
+    units = column_moments(full.pilot.sample.rows)
 
-    def totals(values: Array, weights: Array) -> Array:
-        scores = np.nan_to_num((values - mean) / spread)
-        return weights @ np.hstack([~np.isnan(values), scores, scores**2]) / full.data.nobs
+    def means(problem: GroupedProblem, matching: VariableMatching | None) -> Array:
+        works = [partial(_sums, matching, *units)] * len(problem.groups)
+        return np.array(total_by_group(problem, works, "Comparing the groups")) / full.data.nobs
 
-    matching = VariableMatching(full, restricted)
-    same = full.groups.labels == restricted.groups.labels
-    for one, other in zip(full.parts, restricted.parts, strict=True) if same else ():
-        ours, theirs = one.sample.rows, other.sample.rows
-        expected = totals(matching.columns(theirs.values), theirs.weights)
-        same &= np.allclose(totals(ours.values, ours.weights), expected, rtol=0, atol=1e-8)
-    if not same:
+    if full.groups.labels != restricted.groups.labels or not np.allclose(
+        means(full, None), means(restricted, VariableMatching(full, restricted)), rtol=0, atol=1e-8
+    ):
         raise ValueError(
             "The fits put the rows into different groups, or order the groups differently. Give "
             "both the same groups."

@@ -41,8 +41,9 @@ class ShownStatistics:
             self._used[columns] = own
             self._possible[columns] = own if columns.start in has_gap else is_used.any()
 
-        strata = part.problem.sample.strata
-        whitened = problem.objective.units.standardise(part.problem.sample).strata
+        # A subsample is drawn so that its covariates have the rank of the whole group's.
+        sample = part.problem.pilot.sample
+        strata, whitened = sample.strata, problem.objective.units.standardise(sample).strata
         self._varies = _adds_rank(whitened[:, 1:])
         common = (strata / problem.objective.units.covariate_spread)[:, ~line_columns(problem)]
         n_of_lines = self._varies.sum() - _adds_rank(common[:, 1:]).sum()

@@ -5,8 +5,8 @@ off the directions of the one model.
 """
 
 from collections.abc import Sequence
-from dataclasses import fields
-from functools import cached_property
+from dataclasses import fields, replace
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
@@ -15,7 +15,8 @@ from ..._common.messages import listing
 from ..._common.runtime import Runtime
 from ..._core.arrays import Array
 from ..._core.passes.blocks import Block
-from ..._core.sample import column_moments
+from ..._core.passes.table import Vectors
+from ..._core.sample import PairMoments, Sample
 from ..fitting.baseline import baseline_loglike
 from ..fitting.fit import Fit
 from ..model.problem import Problem
@@ -24,6 +25,7 @@ from ..testing.pairwise_score_test import PairwiseScoreTest, ResidualTest
 from ..testing.srmr import srmr
 from .fit import GroupedFit
 from .shown_statistics import ShownStatistics
+from .totals import total_by_group
 
 _Saturated = tuple[float, Sequence[Fit | None]]
 
@@ -33,7 +35,7 @@ class GroupsAlone:
 
     def __init__(self, runtime: Runtime) -> None:
         self.runtime = runtime
-        self.saturated: _Saturated | ValueError | None = None
+        self.saturated: dict[float, _Saturated | ValueError] = {}  # by patience
         self.baseline_loglike: float | None = None
         self.baseline_test: ResidualTest | None = None
 
@@ -62,13 +64,22 @@ class _StackedTest(ResidualTest):
     def null_directions(self) -> Array:
         return linalg.block_diag(*(part.null_directions for part in self._parts))
 
-    def row_residuals(self, block: Block) -> Array:
+    @property
+    def row_residuals(self) -> Vectors:
         edges = np.cumsum([0, *(part.size for part in self._parts)])
-        residuals = np.zeros((len(block.rows), self.size))
-        for g, own in block.by_group():
-            of_group = Block(block.rows.take(own))
-            residuals[own, edges[g] : edges[g + 1]] = self._parts[g].row_residuals(of_group)
-        return residuals
+        return partial(_stacked, [part.row_residuals for part in self._parts], edges)
+
+
+def _stacked(each: list[Vectors], edges: Array, block: Block) -> Array:
+    """Give each row its own group's vector, between that group's edges, and 0 elsewhere."""
+    residuals = np.zeros((len(block.rows), edges[-1]))
+    for g, own in block.by_group():
+        residuals[own, edges[g] : edges[g + 1]] = each[g](Block(block.rows.take(own)))
+    return residuals
+
+
+def _of_continuous(px: int, sample: Sample) -> PairMoments:
+    return PairMoments.of(replace(sample.rows, values=sample.rows.values[:, :px]))
 
 
 class GroupedYardsticks(Yardsticks):
@@ -90,10 +101,13 @@ class GroupedYardsticks(Yardsticks):
 
     def _refuse_constants(self) -> None:
         problem = self.fit.problem
-        for label, part in zip(self._labels, problem.parts, strict=True):
-            values = part.sample.rows.values[:, : problem.kinds.px]
-            with np.errstate(invalid="ignore"):
-                mean, spread = (x[: values.shape[1]] for x in column_moments(part.sample.rows))
+        if not problem.kinds.px:
+            return
+        works = [partial(_of_continuous, problem.kinds.px)] * self.n_groups
+        for label, moments in zip(
+            self._labels, total_by_group(problem, works, "Means"), strict=True
+        ):
+            mean, spread = moments.columns
             if len(constant := np.flatnonzero(spread <= 1e-12 * np.abs(mean))):
                 names = listing(problem.data.design.axis.core_names[j] for j in constant)
                 raise ValueError(f"It is infinite: in the group {label!r}, {names} is constant.")
@@ -108,14 +122,15 @@ class GroupedYardsticks(Yardsticks):
         return self._alone.baseline_loglike
 
     def saturated(self, patience: float) -> _Saturated:
-        if self._alone.saturated is None:
+        known = self._alone.saturated
+        if patience not in known:
             try:
-                self._alone.saturated = self._fit_saturated(patience)
+                known[patience] = self._fit_saturated(patience)
             except ValueError as reason:
-                self._alone.saturated = reason
-        if isinstance(self._alone.saturated, ValueError):
-            raise self._alone.saturated
-        return self._alone.saturated
+                known[patience] = reason
+        if isinstance(found := known[patience], ValueError):
+            raise found
+        return found
 
     def _fit_saturated(self, patience: float) -> _Saturated:
         pairs = list(zip(self._labels, self._shown, strict=True))

@@ -22,6 +22,7 @@ from ..variance.survey_design import resampled
 
 Drawer = Callable[[np.random.Generator], Rows]
 _MAX_CELLS = 10**8
+_ROBUST_INSTEAD = 'Fit with cov_type="HC0" or "cluster": with many rows those errors are as good.'
 
 
 def _by_cases(rows: Rows, groups: Array | None, rng: np.random.Generator) -> Rows:
@@ -33,9 +34,15 @@ def _by_cases(rows: Rows, groups: Array | None, rng: np.random.Generator) -> Row
     return replace(rows, weights=rows.weights * times[groups])
 
 
+def rows_to_resample(data: Dataset) -> Rows:
+    """Return the rows for a bootstrap by cases, or explain why there are none."""
+    remedy = "The errors in bse already follow the design." if data.survey else _ROBUST_INSTEAD
+    return data.need_rows("A bootstrap by cases", on_dask=remedy)
+
+
 def case_drawer(fit: Fit) -> Drawer:
     """Draw rows with replacement; whole clusters, if the fit has them, within any strata."""
-    rows, groups = fit.problem.data.need_rows("A bootstrap by cases"), fit.covariance.groups
+    rows, groups = rows_to_resample(fit.problem.data), fit.covariance.groups
     used = rows.counted()
     if survey := fit.problem.data.survey:
         units, strata, _ = survey.layout()
@@ -62,7 +69,10 @@ def model_drawer(fit: Fit) -> Drawer:
         return partial(
             _from_model, shape.latent, fit.params, np.zeros(1, bool), np.ones((data.nobs, 1))
         )
-    rows = data.need_rows("A parametric bootstrap with covariates or gaps").expanded()
+    purpose = "A parametric bootstrap with covariates or gaps"
+    rows = data.need_rows(
+        purpose, on_dask="With many rows the errors in bse are as good."
+    ).expanded()
     return partial(_from_model, shape.latent, fit.params, np.isnan(rows.values), rows.exog)
 
 

@@ -3,12 +3,15 @@
 A correlation comes from the rows that have both items, and a variance from those that have the one.
 """
 
+from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.sample import Rows, column_moments
+from ..._core.passes.blocks import Block
+from ..._core.sample import PairMoments, Rows
 from ..fitting.fit import Fit
 from .composition import first_rows
 
@@ -45,7 +48,7 @@ def cronbach_alpha(fit: Fit, key: Array) -> tuple[float, float]:
     gradient = inflation * (trace / total - np.eye(n_items)) / total  # by the covariances
     if not alpha_needs_rows(fit, key):
         variance = 2 * np.trace(gradient @ cov @ gradient @ cov) / fit.problem.data.nobs
-    elif fit.problem.data.rows is None:
+    elif not fit.problem.data.has_blocks:
         variance = np.nan
     else:
         variance = _variance_from_rows(fit, key, gradient * cov, gradient * _spreads(cov))
@@ -61,27 +64,39 @@ def _variance_from_rows(fit: Fit, key: Array, by_log_cov: Array, by_corr: Array)
 
     Its gradients (items, items) are by the logarithms of the covariances, and by the correlations.
     """
-    data, items = fit.problem.data, np.flatnonzero(key)
-    rows = data.need_rows("Alpha's interval")
-    rows = Rows(rows.values[:, items] * key[items], rows.exog, rows.weights)
-    mean, spread = column_moments(rows)
+    data = fit.problem.data
+    moments = data.need_blocks("Alpha's interval").total(partial(_moments, key), "Correlations")
+    influence = partial(_influence, key, moments, by_log_cov, by_corr)
+    return float(fit.covariance.variances_of(data, influence, 1)[0])
+
+
+def _keyed(key: Array, block: Block) -> Rows:
+    return replace(block.rows, values=block.rows.values[:, key != 0] * key[key != 0])
+
+
+def _moments(key: Array, block: Block) -> PairMoments:
+    return PairMoments.of(_keyed(key, block))
+
+
+def _influence(
+    key: Array, moments: PairMoments, by_log_cov: Array, by_corr: Array, block: Block
+) -> Array:
+    """Return the influence (n, 1) of a block's rows, given the keyed items' moments in all rows."""
+    rows, (mean, spread) = _keyed(key, block), moments.columns
     seen, values = 1.0 * ~np.isnan(rows.values), np.nan_to_num((rows.values - mean) / spread)
 
     # Entry (i, j) is of item i, over the rows that have j as well.
-    weighted = seen * rows.weights[:, None]
-    counts = seen.T @ weighted
-    means = values.T @ weighted / counts
-    sds = np.sqrt((values**2).T @ weighted / counts - means**2)
-    corr = ((values.T * rows.weights) @ values / counts - means * means.T) / (sds * sds.T)
+    counts, corr = moments.counts, moments.correlations
+    means = (moments.means - mean[:, None]) / spread[:, None]
+    sds = np.sqrt(moments.squares / counts) / spread[:, None]
 
     influence = ((values**2 - 1) * seen) @ (by_log_cov.sum(axis=1) / np.diag(counts))
-    for i in range(len(items)):
+    for i in range(len(mean)):
         own = (values[:, [i]] - means[i]) / sds[i]
         other = (values - means[:, i]) / sds[:, i]
         on_corr = (own * other - corr[i] * (own**2 + other**2) / 2) * seen * seen[:, [i]]
         influence += on_corr @ (by_corr[i] / counts[i])
-    (variance,) = fit.covariance.variances_of(data, lambda block: influence[block.place, None], 1)
-    return float(variance)
+    return influence[:, None]
 
 
 def heterotrait_monotrait(fit: Fit, members: Array, geometric: bool) -> Array:

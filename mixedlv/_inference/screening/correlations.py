@@ -4,6 +4,8 @@ A nominal variable has several scores, and relabelling mixes them. Once they are
 only rotate them, which changes no eigenvalue and no sum of squares over the variable.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._core.arrays import Array, members
@@ -23,6 +25,35 @@ def whiten(vectors: Array, root: Array, owner: Array) -> Array:
         sizes, axes = np.linalg.eigh(root[own] @ root[own].T)
         white[own] = axes / np.sqrt(np.where(sizes > TINY, sizes, np.inf)) @ axes.T @ vectors[own]
     return white
+
+
+class PairSums(NamedTuple):
+    """Weighted sums (scores, scores). Entry (i, j) is of score i, in the rows that have j too."""
+
+    counts: Array
+    sums: Array
+    squares: Array
+    products: Array
+
+    def correlations(self, owner: Array) -> Array:
+        """Return each pair's correlation in the rows that have both, or NaN if it has none."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            means = self.sums / self.counts
+            variances = self.squares / self.counts - means**2
+            # A variable's scores share their mean variance, as rotating them leaves that alone.
+            variances = (by_variable(variances, owner) / np.bincount(owner)[:, None])[owner]
+            variances[variances < TINY] = np.nan
+            covariances = self.products / self.counts - means * means.T
+            found = covariances / np.sqrt(variances * variances.T)
+        return np.where(apart(owner), found, np.eye(len(found)))
+
+    @classmethod
+    def of(cls, residuals: Array, seen: Array, weights: Array, counts: Array) -> "PairSums":
+        """Sum ``residuals`` (scores, rows), which are 0 where they are not ``seen``."""
+        weighted = residuals * weights
+        return cls(
+            counts, weighted @ seen.T, (weighted * residuals) @ seen.T, weighted @ residuals.T
+        )
 
 
 class TableLayout:
@@ -58,17 +89,9 @@ class TableLayout:
         return residuals * self._roots
 
     def correlations(self, residuals: Array) -> Array:
-        """Return each pair's correlation in the rows that have both, or NaN if it has none."""
-        weighted, sizes = residuals * self._weights, np.bincount(self.owner)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            means = weighted @ self.seen.T / self.counts
-            variances = (weighted * residuals) @ self.seen.T / self.counts - means**2
-            # A variable's scores share their mean variance, as rotating them leaves that alone.
-            variances = (by_variable(variances, self.owner) / sizes[:, None])[self.owner]
-            variances[variances < TINY] = np.nan
-            covariances = weighted @ residuals.T / self.counts - means * means.T
-            found = covariances / np.sqrt(variances * variances.T)
-        return np.where(apart(self.owner), found, np.eye(len(found)))
+        return PairSums.of(residuals, self.seen, self._weights, self.counts).correlations(
+            self.owner
+        )
 
     def places(self) -> list[tuple[Array, Array]]:
         """Return each variable's scores, and the rows that have it."""

@@ -10,6 +10,7 @@ from ..._core.arrays import Array
 from ..._core.sample import Rows
 from ..._data.sources.dataset import Dataset
 from .correlations import TINY, TableLayout, apart, by_variable, whiten
+from .observed import effective_counts, pair_sums
 
 DRAWS, QUANTILE = 100, 0.95
 _MOST_PERMUTED = 500_000  # cells; a larger table's draws would take many seconds
@@ -122,29 +123,19 @@ def _bartlett_multiplier(nobs: float, r: int, owner: Array) -> float:
     return float(nobs - r - 0.5 - (p**3 - (sizes**3).sum()) / (3 * (p**2 - (sizes**2).sum())))
 
 
-def _effective_counts(rows: Rows, owner: Array) -> Array:
-    """Return Kish's effective number of rows for each pair of scores."""
-    seen = ~np.isnan(rows.values.T)
-    total, squares = ((seen * weights) @ seen.T for weights in (rows.weights, rows.weights**2))
-    return np.asarray(total**2 / np.where(squares > 0, squares, 1.0))[np.ix_(owner, owner)]
-
-
 def screen(data: Dataset, seed: Any) -> ScreeningFigures:
     """Compute everything from the data alone, whatever model is to be fitted."""
     kinds, r = data.design.kinds, len(data.design.covariates.columns)
     owner, rng = kinds.score_owner, np.random.default_rng(seed)
-    setting, residuals = _prepared(data, data.need_sample().rows)
-    correlations, counts = setting.correlations(residuals), setting.counts
+    sums = pair_sums(data)
+    correlations = sums.correlations(owner)
     known = ~np.isnan(correlations)
     observed = _spectrum(correlations, known)
 
-    rows, uneven = data.rows, False
-    # Whole weights count rows. Others say how much each row matters, and so stay with it.
-    if rows is not None and (uneven := bool((rows.weights % 1).any())):
-        rows = rows.take(rows.counted())
-        counts = _effective_counts(rows, owner)
+    rows, effective = data.rows, effective_counts(data)
+    counts, uneven = sums.counts if effective is None else effective, effective is not None
     if rows is not None and data.nobs * len(owner) <= _MOST_PERMUTED:
-        own = (rows if uneven else rows.expanded()).by_column(kinds)
+        own = (rows.take(rows.counted()) if uneven else rows.expanded()).by_column(kinds)
         permuted, draws = True, list(_permuted(*_prepared(data, own), known, rng))
     else:
         permuted, draws = False, list(_simulated(owner, np.maximum(counts - r, 1), known, rng))

@@ -1,6 +1,7 @@
 """Goodness of fit: against the model that reproduces every pairwise association, or by C2."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,7 +16,8 @@ from ..._common.runtime import Runtime, blas_threads
 from ..._core.arrays import Array
 from ..._core.costs import budgets
 from ..._core.grassmann.partition import MAX_ENUMERATED, enumerable, plan
-from ..._core.sample import Moments
+from ..._core.passes.subsample import LONG
+from ..._core.sample import Moments, Sample
 from ..._core.structures import Saturated
 from ..._warnings import warn
 from ..fitting.baseline import line_columns
@@ -47,6 +49,11 @@ class OutOfReach(NoSaturatedFit):
     """The saturated model may have an estimate, but it would take too long to find."""
 
 
+def _joint_moments(sample: Sample) -> Moments:
+    rows = sample.rows
+    return Moments.of(np.hstack([rows.exog[:, 1:], rows.values]), rows.weights)
+
+
 def fit_saturated(
     problem: Problem,
     loadings: Array,
@@ -66,9 +73,9 @@ def fit_saturated(
             f"It is infinite: {nobs} rows are too few for {shape.kinds.n_scores} variables."
         )
     if shape.kinds.q == 0 and problem.data.counts.incomplete == 0:
-        rows, r = problem.sample.rows, shape.r - 1
-        total = problem.sample.nobs  # a group's sampling weights need not add up to its rows
-        cov = Moments.of(np.hstack([rows.exog[:, 1:], rows.values]), rows.weights).scatter / total
+        moments, r = problem.total(_joint_moments, "Moments"), shape.r - 1
+        total = moments.count  # a group's sampling weights need not add up to its rows
+        cov = moments.scatter / total
         log_det = np.linalg.slogdet(cov)[1] - np.linalg.slogdet(cov[:r, :r])[1]
         return -total / 2 * (shape.kinds.n_scores * (np.log(2 * np.pi) + 1) + log_det), None
     kinds = shape.kinds
@@ -80,8 +87,10 @@ def fit_saturated(
             f"It is out of reach with more than {MAX_ENUMERATED} binary variables, or as many "
             "combinations of levels."
         )
-    size, likelihood = saturated.shape.n_free, saturated.likelihood
-    seconds = max(likelihood.seconds, plan(kinds.sizes, structure.k, len(problem.sample.strata))[0])
+    # The largest subsample is all of a table that would be short in memory, so both fare alike.
+    judged = saturated.on_subsample(largest=True) if saturated.is_long else saturated
+    size, likelihood = saturated.shape.n_free, judged.likelihood
+    seconds = max(likelihood.seconds, plan(kinds.sizes, structure.k, len(judged.sample.strata))[0])
     if size > 2500 or (1000 + 4 * size) * seconds > patience:
         raise OutOfReach(f"It is out of reach: its {size:,} parameters would take too long to fit.")
     # Every pairwise model has this rank, so no constraint is left to make local maxima.
@@ -100,7 +109,7 @@ class Yardsticks:
     n_groups = 1
 
     def __init__(self, fit: Fit, runtime: Runtime) -> None:
-        fit.problem.data.need_sample()
+        fit.problem.data.need_data("fit_indices()")
         self.fit, self.runtime = fit, runtime
 
     @cached_property
@@ -166,26 +175,42 @@ def _noncentrality(statistic: float, df: int, below: float) -> float:
     return float(optimize.brentq(excess, 1e-12, statistic + 20 * np.sqrt(statistic) + 100))
 
 
+def _is_longer_than_searched(problem: Problem) -> bool:
+    """Tell whether a search sees only a small share of the rows."""
+    census = problem.data.need_blocks("A pass").census if problem.is_long else {}
+    return sum(own.n_rows for own in census.values()) > LONG
+
+
 def _against_saturated(yardsticks: Yardsticks, method: str) -> _ChiSquares:
     """Return the likelihood ratio or the score test. The baseline adds its ratio to the fit."""
     fit, infinite = yardsticks.fit, ""
     kinds, gain = fit.problem.kinds, 2 * (fit.llf - yardsticks.baseline_loglike())
+    is_long = _is_longer_than_searched(fit.problem)
+
+    def likelihood_ratio(patience: float) -> _ChiSquares:
+        llf, saturated = yardsticks.saturated(patience)
+        ratio = max(2 * (llf - fit.llf), 0.0)
+        return _ChiSquares(ratio, ratio + gain, "likelihood ratio", saturated)
+
     if method != "score":
         quick = method == "auto" and kinds.p > len(kinds)
         patience = budgets.SATURATED_FIT_OF_RATINGS if quick else budgets.FIT_TEST
+        if method == "lr" and is_long:
+            patience = budgets.SATURATED_FIT_OF_LONG_TABLE
         try:
-            llf, saturated = yardsticks.saturated(patience)
-            ratio = max(2 * (llf - fit.llf), 0.0)
-            return _ChiSquares(ratio, ratio + gain, "likelihood ratio", saturated)
+            return likelihood_ratio(patience)
         except NoSaturatedFit as reason:
             if method == "lr":
                 raise
             infinite = "" if isinstance(reason, OutOfReach) else str(reason)
-    with blas_threads(kinds.n_scores < 40):
-        try:
+    try:
+        with blas_threads(kinds.n_scores < 40):
             statistic = yardsticks.test.statistic
-        except ValueError as reason:
-            raise ValueError(f"{infinite} {reason}".lstrip()) from None
+    except ValueError as reason:
+        if method == "auto" and is_long and not infinite:
+            with suppress(OutOfReach):
+                return likelihood_ratio(budgets.SATURATED_FIT_OF_LONG_TABLE)
+        raise ValueError(f"{infinite} {reason}".lstrip()) from None
     return _ChiSquares(statistic, statistic + gain, "score", (), infinite)
 
 
@@ -227,7 +252,9 @@ def _scalings(yardsticks: Yardsticks) -> list[float]:
 def fit_indices(yardsticks: Yardsticks, alpha: float, method: str, scaled: Any = None) -> pd.Series:
     """Return the indices; those that cannot be had are NaN, with the reason in a warning."""
     alpha, method = level(alpha), one_of("method", method, ("auto", "lr", "score"))
-    table, doubts = measure_fit(yardsticks, alpha, method, wants_scaling(scaled, yardsticks.fit))
+    scaled = wants_scaling(scaled, yardsticks.fit)
+    with yardsticks.runtime.in_force():
+        table, doubts = measure_fit(yardsticks, alpha, method, scaled)
     for doubt in doubts:
         warn(doubt, HypothesisTestWarning)
     return table

@@ -13,8 +13,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, HypothesisTestWa
 
 from ..._common.messages import listing
 from ..._common.runtime import Runtime, blas_threads
-from ..._core.arrays import Array
-from ..._core.sample import Moments, Rows, column_moments, pairwise_correlations
+from ..._core.sample import Rows
 from ..._core.structures import Equal, Free
 from ..._warnings import warn
 from ..fitting.fit import Fit, Settings, fit_above, fit_problem
@@ -24,7 +23,7 @@ from ..model.stated_table import refuse_with_equal_communalities
 from ..resampling.new_samples import Drawer, lean, model_drawer, replicate, with_rows
 from .nesting import nesting
 from .scaling_factors import difference_scaling, wants_scaling
-from .variable_matching import VariableMatching
+from .variable_matching import VariableMatching, covariate_map, have_same_moments
 
 
 def _check_same_factors(full: Problem, restricted: Problem) -> None:
@@ -53,42 +52,14 @@ def check_same_data(full: Problem, restricted: Problem) -> None:
             "A mixed and a quantified model are not nested. Use compare_quantification()."
         )
     _check_same_factors(full, restricted)
-    same = full.data.nobs == restricted.data.nobs
-    if same:
-        rows, other = full.sample.rows, restricted.sample.rows
-        other = replace(other, values=matching.columns(other.values))
-        (mean, spread), (other_mean, other_spread) = column_moments(rows), column_moments(other)
-        pairs = zip(pairwise_correlations(rows), pairwise_correlations(other), strict=True)
-        same = all(np.allclose(*pair, rtol=1e-9, atol=1e-8, equal_nan=True) for pair in pairs)
-        same &= bool((np.abs([mean - other_mean, spread - other_spread]) < 1e-8 * spread).all())
-    if not same:
+    for problem in (full, restricted):
+        problem.data.need_data("compare_lr_test()")
+    if full.data.nobs != restricted.data.nobs or not have_same_moments(full, restricted):
         raise ValueError(
             f"The fits are of different rows (nobs {full.data.nobs:,} and "
             f"{restricted.data.nobs:,}). Fit both to the same rows; those lacking a covariate of "
             "either must be left out of both."
         )
-
-
-def covariate_map(full: Problem, restricted: Problem) -> Array | None:
-    """Return the T, if any, for which the restricted model's covariates are the full one's @ T.
-
-    Their origins are left aside.
-    """
-    turn = np.zeros((full.shape.r, restricted.shape.r))
-    if restricted.shape.r == 1:
-        return turn
-    rows, other = full.data.need_rows("This test"), restricted.data.need_rows("This test")
-    other = replace(other, values=VariableMatching(full, restricted).codes(other.values))
-    if not np.array_equal(rows.values, other.values, equal_nan=True):
-        raise ValueError("To compare covariates, fit both models to the rows in the same order.")
-    used = rows.counted()
-    scatter = Moments.of(np.hstack([rows.exog[used, 1:], other.exog[used, 1:]])).scatter
-    spread, r = np.sqrt(np.diag(scatter)), full.shape.r - 1
-    corr = scatter / np.outer(spread, spread)
-    regression = np.linalg.solve(corr[:r, :r], corr[:r, r:])
-    turn[1:, 1:] = regression * spread[r:] / spread[:r, None]
-    explained = (corr[:r, r:] * regression).sum(axis=0)
-    return turn if (explained > 1 - 1e-8).all() else None
 
 
 def _only_has_zeros(problem: Problem) -> bool:
@@ -187,14 +158,21 @@ def _one_statistic(
     return 2 * (big - small)
 
 
+def _can_simulate(problem: Problem) -> bool:
+    """Tell whether ``nrep`` is open to the user: not under a design, or if it needs Dask's rows."""
+    data = problem.data
+    needs_rows = problem.shape.r > 1 or data.counts.incomplete > 0
+    return not (data.survey or (data.partitions and needs_rows))
+
+
 def _bootstrap_p(full: Fit, restricted: Fit, nrep: int, seed: Any, runtime: Runtime) -> float:
-    matching, exog = (
-        VariableMatching(full.problem, restricted.problem),
-        np.ones((full.problem.data.nobs, 1)),
-    )
+    data = full.problem.data
+    if not _can_simulate(full.problem):
+        data.need_rows("nrep with covariates or gaps", on_dask="Leave it out, or compare the BIC.")
+    matching, exog = VariableMatching(full.problem, restricted.problem), np.ones((data.nobs, 1))
     template = restricted.problem
     if full.problem.shape.r > 1:
-        rows = full.problem.data.need_rows("A parametric bootstrap with covariates").expanded()
+        rows = data.need_rows("A parametric bootstrap with covariates").expanded()
         exog = rows.exog
         if template.shape.r == 1:  # take the gaps in the order of the covariates that go with them
             own = Rows(
@@ -228,7 +206,7 @@ def doubts(
         yield (
             "A test of the number of factors is not regular: the extra loadings are not identified "
             "under the null hypothesis, so the chi-square p-value tends to be too small. "
-            f"{'Compare their BIC too.' if scaling or full.problem.data.survey else remedy}"
+            f"{'Compare their BIC too.' if scaling or not _can_simulate(full.problem) else remedy}"
         )
     elif at_edge:
         yield (
@@ -311,7 +289,7 @@ def compare(
             remedy = "Pass nrep=199 or more for a parametric-bootstrap p-value, or compare"
             raise ValueError(
                 "A pooled fit is penalised, so the likelihood ratio is not chi-square. "
-                f"{'Compare' if scaled or full.problem.data.survey else remedy} free fits."
+                f"{'Compare' if scaled or not _can_simulate(full.problem) else remedy} free fits."
             )
         return statistic, _bootstrap_p(full, restricted, nrep, seed, runtime), df
     if nrep is not None:

@@ -3,6 +3,7 @@
 It is C2, and under the paper's factors also the score test against all pairwise associations.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,8 +11,10 @@ from scipy import linalg
 
 from ..._core.arrays import Array
 from ..._core.kinds import Kinds
+from ..._core.pairwise import PairwiseStatistics, SampleParts
 from ..._core.parameters import Parameters
 from ..._core.passes.blocks import Block
+from ..._core.passes.table import Vectors
 from ..._core.sample import Sample
 from ..._core.search.units import Units
 from ..fitting.baseline import fit_baseline, line_columns
@@ -19,6 +22,13 @@ from ..fitting.fit import Fit
 from ..model.problem import Problem
 
 _NO_SLOPE = 1e-6  # beside the steepest; a level with one row in a million has 1e-3
+
+
+def parts_of(problem: Problem, units: Units) -> SampleParts:
+    """Return a problem's sample in some standardised units, whether it is short or long."""
+    return SampleParts(
+        problem.total, units.standardise, None if problem.is_long else problem.sample
+    )
 
 
 class ResidualTest:
@@ -40,8 +50,9 @@ class ResidualTest:
         """The `directions` of independent variables, within the model of all associations."""
         raise NotImplementedError
 
-    def row_residuals(self, block: Block) -> Array:
-        """Return the residuals (n, size) of some of the data's rows, less the mean of all."""
+    @property
+    def row_residuals(self) -> Vectors:
+        """What gives a block's rows their residuals (n, size), less the mean of all."""
         raise NotImplementedError
 
     @property
@@ -72,7 +83,8 @@ class PairwiseScoreTest(ResidualTest):
     ) -> None:
         problem = fit.problem
         self.fit, self._independent = fit, independent
-        self._units = Units((pooled or problem).sample.rows, problem.kinds.px)
+        self._units = Units((pooled or problem).pilot.sample.rows, problem.kinds.px)
+        self.parts = parts_of(problem, self._units)
         if independent:
             params = self._units.from_user(fit_baseline(problem, pooled).take(0))
             self._changes = _changes_under_independence(problem.kinds, params, self._common_slopes)
@@ -83,9 +95,9 @@ class PairwiseScoreTest(ResidualTest):
             self._changes = self._units.changes_from_user(changes)
             self.n_free = problem.shape.n_free
         self.pairwise_statistics = problem.factor_distribution.pairwise_statistics(
-            params, self._units.standardise(problem.sample), estimable
+            params, self.parts, estimable
         )
-        self.pairwise_statistics.check_reach()
+        self.pairwise_statistics.check_reach(self.parts)
 
     @property
     def _common_slopes(self) -> Array:
@@ -101,7 +113,7 @@ class PairwiseScoreTest(ResidualTest):
     @cached_property
     def _whitened(self) -> tuple[Array, Array, Array]:
         """`whitened`, and the Cholesky factor of C."""
-        total, covariance, slopes = self.pairwise_statistics.residuals(self._changes)
+        total, covariance, slopes = self.pairwise_statistics.residuals(self.parts, self._changes)
         at = self.pairwise_statistics.tested
         try:
             root = linalg.cholesky(covariance[at][:, at], lower=True, overwrite_a=True)
@@ -136,14 +148,28 @@ class PairwiseScoreTest(ResidualTest):
         lengths = np.linalg.norm(directions, axis=1, keepdims=True)
         return linalg.orth((directions / (lengths + 1e-300)).T).T
 
-    def row_residuals(self, block: Block) -> Array:
-        (total, _, root), problem, rows = self._whitened, self.fit.problem, block.rows
-        own = Sample(rows.by_column(problem.kinds), rows.exog, rows.weights)
-        terms = self.pairwise_statistics.row_residuals(self._units.standardise(own).rows)
-        whitened = linalg.solve_triangular(
-            root, terms.T[self.pairwise_statistics.tested], lower=True
-        )
-        return whitened.T - total / problem.sample.nobs
+    @property
+    def row_residuals(self) -> Vectors:
+        total, _, root = self._whitened
+        mean = total / self.fit.problem.covariates.count
+        return _RowResiduals(self.pairwise_statistics, self._units, root, mean)
+
+
+@dataclass(frozen=True)
+class _RowResiduals:
+    """Whitens the rows' terms by ``root``, the Cholesky factor of C, and takes off their mean."""
+
+    statistics: PairwiseStatistics
+    units: Units
+    root: Array
+    mean: Array
+
+    def __call__(self, block: Block) -> Array:
+        statistics, rows = self.statistics, block.rows
+        own = Sample(rows.by_column(statistics.kinds), rows.exog, rows.weights)
+        terms = statistics.row_residuals(self.units.standardise(own).rows)
+        whitened = linalg.solve_triangular(self.root, terms.T[statistics.tested], lower=True)
+        return whitened.T - self.mean
 
 
 def _changes_under_independence(kinds: Kinds, params: Parameters, slopes: Array) -> Parameters:

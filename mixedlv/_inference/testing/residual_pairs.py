@@ -20,7 +20,7 @@ from ..._core.parameters import Parameters, in_own_units
 from ..._core.passes.blocks import Block
 from ..._core.quantities import derivatives
 from ..._core.row_blocks import in_blocks
-from ..._core.sample import Rows
+from ..._core.sample import Rows, Sample
 from ..fitting.fit import Fit
 from .modification_indices import Modification, is_zero, own_shares, stated_structure
 from .reduced_form import ReducedForm
@@ -77,7 +77,10 @@ class _RowScores:
 
 
 def _from_rows(fit: Fit, i: Array, j: Array) -> _Information:
-    scores, table = _RowScores.of(fit, i, j), fit.problem.data.need_blocks("This test of residuals")
+    scores, table = (
+        _RowScores.of(fit, i, j),
+        fit.problem.data.need_blocks("modification_indices(residuals=True)"),
+    )
     return table.total(scores.information, "Scores", scores.width)
 
 
@@ -87,8 +90,7 @@ def _expected(fit: Fit, i: Array, j: Array) -> _Information:
     With the precision P of a row's observed cells, a pair's information is ``P_ii P_jj + P_ij^2``,
     and that between it and a change D of their covariance is ``(PDP)_ij``.
     """
-    problem, px, rows = fit.problem, fit.problem.kinds.px, fit.problem.sample.rows
-    directions = estimated_directions(fit)
+    problem, px = fit.problem, fit.problem.kinds.px
 
     def covariance(params: Parameters) -> Array:
         w = in_own_units(params)[..., :px, :]
@@ -96,9 +98,20 @@ def _expected(fit: Fit, i: Array, j: Array) -> _Information:
 
     sigma = covariance(fit.params)
     changes = derivatives(covariance, problem.shape, fit.params, fit.estimate.root)
+    work = partial(_closed_form, _RowScores.of(fit, i, j), sigma, changes)
+    pair_score, pairs, cross = problem.total(work, "Scores")
+    score, estimated = score_and_information(fit, estimated_directions(fit))
+    return _Information(pair_score, score, pairs, cross, estimated)
+
+
+def _closed_form(
+    scores: _RowScores, sigma: Array, changes: Array, sample: Sample
+) -> tuple[Array, Array, Array]:
+    """Return some rows' scores for the pairs, their information, and that with ``changes``."""
+    rows, px, i, j = sample.rows, len(sigma), scores.i, scores.j
     observed = ~np.isnan(rows.values[:, :px])
     firsts, pattern = distinct_rows(observed)
-    pairs, cross = np.zeros(len(i)), np.zeros((len(directions), len(i)))
+    pairs, cross = np.zeros(len(i)), np.zeros((len(changes), len(i)))
     for seen, count in zip(observed[firsts], np.bincount(pattern, rows.weights), strict=True):
         precision = np.zeros((px, px))
         precision[np.ix_(seen, seen)] = np.linalg.inv(sigma[np.ix_(seen, seen)])
@@ -107,11 +120,14 @@ def _expected(fit: Fit, i: Array, j: Array) -> _Information:
 
     # A pair's score is quadratic in the cells, so stand-in rows serve as well as the real ones.
     pair_score = np.zeros(len(i))
-    for _, block in in_blocks(rows, len(problem.kinds) ** 2):
-        by_row = problem.factor_distribution.pair_scores(fit.params, block)
+    for _, block in in_blocks(rows, len(scores.latent.kinds) ** 2):
+        by_row = scores.latent.pair_scores(scores.params, block)
         pair_score += block.weights @ by_row[:, i, j]
-    score, estimated = score_and_information(fit, directions)
-    return _Information(pair_score, score, pairs, cross, estimated)
+    return pair_score, pairs, cross
+
+
+def _lacks_closed_form(latent: FactorDistribution, params: Parameters, sample: Sample) -> int:
+    return int(latent.expected_likelihood(params, sample) is None)
 
 
 def _zero_pairs(fit: Fit) -> tuple[Array, Array]:
@@ -144,7 +160,9 @@ def pair_modifications(fit: Fit) -> Iterator[Modification]:
     problem, (i, j) = fit.problem, _zero_pairs(fit)
     if not len(i):
         return
-    has_closed_form = problem.factor_distribution.expected_likelihood(fit.params, problem.sample)
+    latent = problem.factor_distribution
+    lacks = partial(_lacks_closed_form, latent, fit.params)
+    has_closed_form = not (latent.needs_rows or problem.total(lacks, "Gaps"))
     found = (_expected if has_closed_form else _from_rows)(fit, i, j)
     taken = taken_up(found.estimated, found.cross)
     slopes = found.pair_score - taken @ found.score

@@ -1,5 +1,7 @@
 """The factors by which chi-squares are divided when the information is not the scores' variance."""
 
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,11 +10,11 @@ from scipy import linalg
 from ..._common.runtime import blas_threads
 from ..._core.arrays import Array
 from ..._core.passes.blocks import Block
-from ..._core.row_blocks import in_blocks
+from ..._core.passes.table import Vectors
 from ..._core.sample import Rows
 from ..fitting.fit import Fit
 from .pairwise_score_test import ResidualTest
-from .variable_matching import VariableMatching
+from .variable_matching import VariableMatching, covariate_map
 
 
 def wants_scaling(scaled: Any, *fits: Fit) -> bool:
@@ -37,16 +39,27 @@ def wants_scaling(scaled: Any, *fits: Fit) -> bool:
 def _same_sampling(one: Fit, other: Fit) -> bool:
     """Compare what does not depend on the order of the rows, or on the clusters' labels."""
 
-    def outline(fit: Fit) -> list[Any]:
+    def outline(fit: Fit) -> dict[str, Any]:
         groups, survey = fit.covariance.groups, fit.problem.data.survey
-        found: list[Any] = [fit.covariance.without_rows()]
+        found: dict[str, Any] = {"covariance": fit.covariance.without_rows()}
         if groups is not None:
-            found.append(sorted(np.bincount(groups[groups >= 0]).tolist()))
+            found["clusters"] = sorted(np.bincount(groups[groups >= 0]).tolist())
         if survey and survey.strata is not None:
-            found.append(sorted(np.bincount(survey.strata).tolist()))
+            found["strata"] = sorted(np.bincount(survey.strata).tolist())
         return found
 
-    return all(a == b for a, b in zip(outline(one), outline(other), strict=False))
+    ours, theirs, both = outline(one), outline(other), (one, other)
+    if any(ours[key] != theirs[key] for key in ours.keys() & theirs.keys()):
+        return False
+    if one.covariance.n_groups and any(fit.problem.data.partitions for fit in both):
+        # Dask keeps no clusters' sizes, but the variance of the number of rows depends on them.
+        sizes = [fit.covariance.variances_of(fit.problem.data, _ones, 1)[0] for fit in both]
+        return bool(np.isclose(sizes[0], sizes[1], rtol=1e-9, atol=1e-6 * one.problem.data.nobs))
+    return True
+
+
+def _ones(block: Block) -> Array:
+    return np.ones((len(block.rows), 1))
 
 
 def difference_scaling(full: Fit, restricted: Fit) -> float:
@@ -59,27 +72,37 @@ def difference_scaling(full: Fit, restricted: Fit) -> float:
         return scaling_at_one_fit(full, restricted)
 
 
-def _rows_in_step(full: Fit, restricted: Fit) -> tuple[Rows, Rows]:
-    rows, other = (fit.problem.data.need_rows("This scaled test") for fit in (full, restricted))
-    rows, other = rows.take(rows.counted()), other.take(other.counted())
-    codes = VariableMatching(full.problem, restricted.problem).codes(other.values)
-    if not np.array_equal(rows.values, codes, equal_nan=True):
-        raise ValueError("For this scaled test, fit both models to the rows in the same order.")
-    return rows, other
+@dataclass(frozen=True)
+class _BothScores:
+    """Two nested fits' scores on the rows as the full model has them.
 
+    ``matching`` and ``covariates`` (r, restricted r) recode those for the restricted model.
+    """
 
-def _scores(fit: Fit, block: Rows, part: slice) -> Array:
-    """Return the scores along the fit's root, of a block that is this part of the counted rows."""
-    row_scores, data = fit.problem.factor_distribution.row_scores, fit.problem.data
-    changes = fit.problem.shape.split(fit.estimate.root).flat()
-    if data.groups is None:
-        return row_scores(fit.params, block).flat() @ changes.T
-    codes = np.asarray(data.groups.codes)[data.need_rows("This scaled test").counted()][part]
-    scores = np.empty((len(block), len(changes)))
-    for g in np.unique(codes):
-        own = codes == g
-        scores[own] = row_scores(fit.params.take(g), block.take(own)).flat() @ changes[:, g].T
-    return scores
+    full: Vectors
+    restricted: Vectors
+    matching: VariableMatching
+    covariates: Array
+
+    @classmethod
+    def of(cls, full: Fit, restricted: Fit) -> "_BothScores":
+        ours, theirs = full.problem, restricted.problem
+        turn = covariate_map(ours, theirs)
+        assert turn is not None
+        turn[0] = theirs.covariates.mean - ours.covariates.mean @ turn
+        return cls(
+            ours.scores_along(full.params, full.estimate.root),
+            theirs.scores_along(restricted.params, restricted.estimate.root),
+            VariableMatching(theirs, ours),
+            turn,
+        )
+
+    def products(self, block: Block) -> tuple[Array, Array]:
+        """Return those of the full fit's scores with themselves, and with the restricted one's."""
+        rows, own = block.rows, self.full(block)
+        recoded = Rows(self.matching.codes(rows.values), rows.exog @ self.covariates, rows.weights)
+        weighted = own.T * (rows.weights * rows.counted())
+        return weighted @ own, weighted @ self.restricted(replace(block, rows=recoded))
 
 
 def scaling_at_one_fit(full: Fit, restricted: Fit) -> float:
@@ -88,19 +111,19 @@ def scaling_at_one_fit(full: Fit, restricted: Fit) -> float:
     The restricted model's scores are, to first order, combinations of the full one's, so a
     regression finds its directions whatever the two models' coordinates.
     """
-    rows, other = _rows_in_step(full, restricted)
-
     d, inner = len(full.estimate.root), len(restricted.estimate.root)
     if inner >= d:  # the extra parameters are all undetermined
         return full.scaling
-    gram, cross = np.zeros((d, d)), np.zeros((d, inner))
-    for part, block in in_blocks(rows, full.estimate.root.shape[1]):
-        own = _scores(full, block, part)
-        gram += (own.T * block.weights) @ own
-        cross += (own.T * block.weights) @ _scores(restricted, other.take(part), part)
+    table, scores = full.problem.data.need_blocks("A scaled test"), _BothScores.of(full, restricted)
+    gram, cross = table.total(scores.products, "Scores", full.estimate.root.shape[1])
     left_out = linalg.svd(linalg.lstsq(gram, cross)[0])[0][:, inner:]
     scatter = full.covariance.scatter(full.problem, full.params, left_out.T @ full.estimate.root)
     return float(np.trace(scatter)) / (d - inner)
+
+
+def _with_projections(residuals_of: Vectors, bases: Array, block: Block) -> Array:
+    residuals = residuals_of(block)
+    return np.hstack([residuals, residuals @ bases])
 
 
 def pairwise_scalings(test: ResidualTest, *models: Array) -> list[float]:
@@ -110,11 +133,7 @@ def pairwise_scalings(test: ResidualTest, *models: Array) -> list[float]:
     """
     fit, size = test.fit, test.size
     bases = np.vstack(models).T
-
-    def vectors(block: Block) -> Array:
-        residuals = test.row_residuals(block)
-        return np.hstack([residuals, residuals @ bases])
-
+    vectors = partial(_with_projections, test.row_residuals, bases)
     variances = fit.covariance.variances_of(fit.problem.data, vectors, size + bases.shape[1])
     every, *taken = np.split(variances, np.cumsum([size, *map(len, models[:-1])]))
     return [

@@ -14,6 +14,8 @@ from ..._core.arrays import Array
 from ..fitting.fit import Fit
 from ..model.observed_pairs import estimable_pairs
 from ..variance.efficient_scores import efficient_scatter
+from ..variance.expected_information import expected_information
+from .pairwise_score_test import parts_of
 
 LEAST_LEFT = 1e-5  # of a direction's information; with less, releasing it is not identified
 
@@ -78,10 +80,10 @@ def score_and_information(fit: Fit, directions: Array) -> tuple[Array, Array]:
     params = units.from_user(fit.params)
     changes = units.changes_from_user(problem.shape.split(directions))
     score = changes.flat() @ likelihood(params.take(None))[1].flat()[0]
-    if expected := latent.expected_likelihood(params, likelihood.sample):
-        return score, -expected.hessian(params)(changes).flat() @ changes.flat().T
+    if (expected := expected_information(problem, params, changes.flat())) is not None:
+        return score, expected
     estimable = estimable_pairs(problem.shape, fit.shown_pairs)
-    return score, latent.information(params, likelihood.sample, changes, estimable)
+    return score, latent.information(params, parts_of(problem, units), changes, estimable)
 
 
 def efficient_scores(fit: Fit, releases: Array) -> EfficientScores:

@@ -3,10 +3,16 @@
 As in lavaan, the covariates of a stated model's lines count among its variables.
 """
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.sample import Rows, column_moments, correlated, pairwise_correlations
+from ..._core.kinds import Kinds
+from ..._core.latent import FactorDistribution
+from ..._core.parameters import Parameters
+from ..._core.sample import Moments, PairMoments, Sample, correlated
 from ..fitting.baseline import line_columns
 from ..fitting.fit import Fit
 
@@ -25,7 +31,7 @@ def srmr(fit: Fit, saturated: Fit | None, with_means: bool = False) -> float:
         if saturated:
             means = saturated.descriptives.implied_mean
         else:
-            means = column_moments(correlated(fit.problem.kinds, fit.problem.sample.rows))[0]
+            means = fit.problem.pair_moments.columns[0]
         of_means = np.pad(means - fit.descriptives.implied_mean, (0, columns.sum())) / spread
         residuals = np.r_[residuals, of_means]
     return float(np.sqrt(np.nanmean(residuals**2)))
@@ -34,23 +40,46 @@ def srmr(fit: Fit, saturated: Fit | None, with_means: bool = False) -> float:
 def joint_covariances(fit: Fit, columns: Array) -> Array:
     """Return the implied covariances of the shown rows and then the flagged covariate columns."""
     figures, problem = fit.descriptives, fit.problem
-    sample, (matrix, offset) = problem.sample, problem.kinds.correlates
-    cross = np.empty((columns.sum(), len(offset)))
-    # Weights tilted along a covariate move each mean by its covariance with that covariate.
-    for i, centred in enumerate((sample.strata - fit.exog_mean).T[columns]):
-        tilt = 0.5 / np.abs(centred).max()
-        weights = sample.strata_weights * (1 + tilt * centred)
-        mean, _ = problem.factor_distribution.implied_moments(fit.params, sample.strata, weights)
-        cross[i] = (mean @ matrix + offset - figures.implied_mean) / tilt
+    if not columns.any():
+        return figures.implied_cov
+    work = partial(_with_covariates, problem.factor_distribution, fit.params, columns)
+    moments, n = problem.total(work, "Implied moments"), len(figures.implied_cov)
+    cross = moments.scatter[n:, :n] / moments.count
     among_covariates = fit.exog_cov[np.ix_(columns, columns)]
     return np.block([[figures.implied_cov, cross.T], [cross, among_covariates]])
+
+
+def _with_covariates(
+    latent: FactorDistribution, params: Parameters, columns: Array, sample: Sample
+) -> Moments:
+    """Return implied moments in that order, whose scatter has only the covariates by the rows."""
+    matrix, offset = latent.kinds.correlates
+
+    def mean_under(weights: Array) -> Array:
+        return latent.implied_moments(params, sample.strata, weights)[0] @ matrix + offset
+
+    mean, exog_mean = mean_under(sample.strata_weights), sample.covariates.mean[columns]
+    n = len(mean)
+    cov = np.zeros((n + len(exog_mean),) * 2)
+    # Weights tilted along a covariate move each mean by its covariance with that covariate.
+    for i, centred in enumerate((sample.strata[:, columns] - exog_mean).T):
+        if centred.any():
+            tilt = 0.5 / np.abs(centred).max()
+            cov[n + i, :n] = (
+                mean_under(sample.strata_weights * (1 + tilt * centred)) - mean
+            ) / tilt
+    return Moments(sample.nobs, np.r_[mean, exog_mean], cov * sample.nobs)
 
 
 def _pairwise_covariances(fit: Fit) -> Array:
     figures, columns = fit.descriptives, line_columns(fit.problem)
     corr, spread = figures.observed_corr, figures.observed_spread
     if columns.any():
-        rows = correlated(fit.problem.kinds, fit.problem.sample.rows)
-        joint = Rows(np.hstack([rows.values, rows.exog[:, columns]]), rows.exog, rows.weights)
-        corr, spread = pairwise_correlations(joint)[0], column_moments(joint)[1]
+        joint = fit.problem.total(partial(_observed, fit.problem.kinds, columns), "Correlations")
+        corr, spread = joint.correlations, joint.columns[1]
     return corr * np.outer(spread, spread)
+
+
+def _observed(kinds: Kinds, columns: Array, sample: Sample) -> PairMoments:
+    rows = correlated(kinds, sample.rows)
+    return PairMoments.of(replace(rows, values=np.hstack([rows.values, rows.exog[:, columns]])))

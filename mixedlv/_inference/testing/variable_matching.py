@@ -1,10 +1,15 @@
 """Two models of the same variables, which may order them and their levels differently."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
+from ..._common.messages import listing
 from ..._core.arrays import Array
 from ..._core.kinds import GradedBinary
 from ..._core.parameters import Parameters
+from ..._core.sample import Moments, PairMoments, Sample
 from ..._data.columns.coding import Variable, level_key
 from ..model.problem import Problem
 
@@ -81,3 +86,67 @@ class VariableMatching:
             )
             if not ours.contains(self.their_kinds.variables[position], order)
         ]
+
+
+def _moments(
+    matching: VariableMatching | None, covariates: list[int], sample: Sample
+) -> PairMoments:
+    rows = sample.rows
+    values = matching.columns(rows.values) if matching else rows.values
+    return PairMoments.of(replace(rows, values=np.hstack([values, rows.exog[:, covariates]])))
+
+
+def have_same_moments(ours: Problem, theirs: Problem, covariates: tuple[str, ...] = ()) -> bool:
+    """Compare the moments of the variables, and of some covariate columns that both have."""
+
+    def moments(problem: Problem, matching: VariableMatching | None) -> PairMoments:
+        positions = [*map(list(problem.data.design.covariates.columns).index, covariates)]
+        return problem.total(partial(_moments, matching, positions), "Comparing the data")
+
+    one, other = moments(ours, None), moments(theirs, VariableMatching(ours, theirs))
+    pairs = (one.correlations, other.correlations), (one.counts, other.counts)
+    same = all(np.allclose(*pair, rtol=1e-9, atol=1e-8, equal_nan=True) for pair in pairs)
+    gaps = np.abs(np.subtract(one.columns, other.columns))
+    return same and bool((gaps < 1e-8 * one.columns[1]).all())
+
+
+def covariate_map(full: Problem, restricted: Problem) -> Array | None:
+    """Return the T, if any, for which the restricted model's covariates are the full one's @ T.
+
+    Their origins are left aside.
+    """
+    turn = np.zeros((full.shape.r, restricted.shape.r))
+    if restricted.shape.r == 1:
+        return turn
+    if full.data is restricted.data:
+        return np.diag(1.0 * (np.arange(len(turn)) > 0))
+    if full.shape.r == 1:
+        return None
+    if full.data.partitions or restricted.data.partitions:
+        return _covariate_map_by_name(full, restricted)
+    rows, other = (one.data.need_rows("compare_lr_test()") for one in (full, restricted))
+    other = replace(other, values=VariableMatching(full, restricted).codes(other.values))
+    if not np.array_equal(rows.values, other.values, equal_nan=True):
+        raise ValueError("To compare covariates, fit both models to the rows in the same order.")
+    used = rows.counted()
+    scatter = Moments.of(np.hstack([rows.exog[used, 1:], other.exog[used, 1:]])).scatter
+    spread, r = np.sqrt(np.diag(scatter)), full.shape.r - 1
+    corr = scatter / np.outer(spread, spread)
+    regression = np.linalg.solve(corr[:r, :r], corr[:r, r:])
+    turn[1:, 1:] = regression * spread[r:] / spread[:r, None]
+    explained = (corr[:r, r:] * regression).sum(axis=0)
+    return turn if (explained > 1 - 1e-8).all() else None
+
+
+def _covariate_map_by_name(full: Problem, restricted: Problem) -> Array | None:
+    """Match the columns by name and by moments: two Dask tables cannot be set side by side."""
+    ours, theirs = (tuple(one.data.design.covariates.columns) for one in (full, restricted))
+    if lacking := [name for name in theirs if name not in ours]:
+        raise ValueError(
+            "On Dask, compare_lr_test() matches covariates by name, and the larger model lacks "
+            f"{listing(lacking)}. Write the restricted model's terms in it too; or if the two are "
+            "not nested, compare their BIC."
+        )
+    if not have_same_moments(full, restricted, theirs[1:]):
+        return None
+    return 1.0 * (np.array(ours)[:, None] == np.array(theirs)) * (np.arange(len(theirs)) > 0)

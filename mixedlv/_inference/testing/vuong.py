@@ -5,40 +5,91 @@ fit's own covariance type and design. If the models are equally near the truth, 
 standard error is standard normal.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from ..._core.arrays import Array
-from ..._core.row_blocks import map_rows
+from ..._core.passes.blocks import Block, Total
 from ..._core.sample import Rows
 from ..fitting.fit import Fit
 
+# Finds something out about distinct rows. It may be sent to workers, and gets a seed for the block.
+Evaluation = Callable[[Rows, int], Any]
 
-class DistinctRows:
-    """The distinct rows that a fit counts, at which each model is to be evaluated."""
 
-    def __init__(self, fit: Fit, purpose: str) -> None:
+class _Evaluated(NamedTuple):
+    """A block's distinct rows, what was found of them, and the place of each row that counts."""
+
+    rows: Rows
+    found: Any
+    is_used: Array
+    positions: Array
+
+
+class EvaluatedRows:
+    """The distinct rows that a fit counts, with both models evaluated at each.
+
+    A short table's findings are kept. A long one's are made again in each pass.
+    """
+
+    def __init__(self, fit: Fit, evaluation: Evaluation) -> None:
         self._data, self._covariance = fit.problem.data, fit.covariance
-        given = self._data.need_rows(purpose)
-        self._used = given.counted()
-        self.rows: Rows
-        self.rows, self._positions = given.take(self._used).distinct()
+        self._evaluate, self._kept = partial(_evaluate, evaluation), None
+        if self._data.rows is not None and not fit.problem.is_long:
+            self._kept = self._evaluate(Block(self._data.rows))
 
-    def loglikes(self, fit: Fit) -> Array:
-        """Return the log-likelihood of each row under a fit to these data."""
-        return map_rows(fit.problem.factor_distribution.row_loglikes, fit.params, self.rows)
+    def total(self, work: Callable[[Rows, Any], Total]) -> Total:
+        """Return the sum of some work on the distinct rows and their findings."""
+        if self._kept:
+            return work(self._kept.rows, self._kept.found)
+        on_block = partial(_of_block, self._evaluate, work)
+        return self._data.need_blocks("Vuong's test").total(on_block, "Comparing the models")
 
-    def error_of_total(self, terms: Array) -> float:
-        """Return the standard error of the weighted total of one term for each distinct row."""
-        centred = terms - np.average(terms, weights=self.rows.weights)
-        by_row = np.zeros((len(self._used), 1))
-        by_row[self._used, 0] = centred[self._positions]
-        (variance,) = self._covariance.variances_of(
-            self._data, lambda block: by_row[block.place], 1
-        )
-        return float(np.sqrt(variance))
+    def error_of_total(self, terms: Callable[[Rows, Any], Array], mean: float) -> float:
+        """Return the standard error of the weighted total of terms, which have that mean."""
+        if kept := self._kept:
+            vectors = partial(_in_place, _by_row(terms, mean, kept))
+        else:
+            vectors = partial(_terms_of_block, self._evaluate, terms, mean)
+        return float(np.sqrt(self._covariance.variances_of(self._data, vectors, 1)[0]))
+
+
+def _evaluate(evaluation: Evaluation, block: Block) -> _Evaluated | None:
+    if not (is_used := block.rows.counted()).any():
+        return None
+    rows, positions = block.rows.take(is_used).distinct()
+    seed = (block.partition << 40) + (block.place.start if block.place else 0)
+    return _Evaluated(rows, evaluation(rows, seed), is_used, positions)
+
+
+def _of_block(
+    evaluate: Callable[[Block], _Evaluated | None], work: Callable[[Rows, Any], Any], block: Block
+) -> Any:
+    return (own := evaluate(block)) and work(own.rows, own.found)
+
+
+def _by_row(terms: Callable[[Rows, Any], Array], mean: float, own: _Evaluated) -> Array:
+    by_row = np.zeros((len(own.is_used), 1))
+    by_row[own.is_used, 0] = (terms(own.rows, own.found) - mean)[own.positions]
+    return by_row
+
+
+def _in_place(by_row: Array, block: Block) -> Array:
+    return by_row[block.place]
+
+
+def _terms_of_block(
+    evaluate: Callable[[Block], _Evaluated | None],
+    terms: Callable[[Rows, Any], Array],
+    mean: float,
+    block: Block,
+) -> Array:
+    own = evaluate(block)
+    return _by_row(terms, mean, own) if own else np.zeros((len(block.rows), 1))
 
 
 class VuongTest(NamedTuple):

@@ -74,6 +74,11 @@ class LoadingPlots:
     def _colour(self, color: Any, data: Any) -> pd.Series:
         """Return a value for each row that is scored."""
         dataset, design = self._fit.problem.data, self._fit.problem.data.design
+        if data is None and dataset.partitions:
+            dataset.need_rows(
+                "color",
+                on_dask="Draw some of them, with plot_biplot(data=data.sample(...).compute()).",
+            )
         frame = dataset.frame if data is None else design.frame(data)
         name = color if isinstance(color, str) else getattr(color, "name", None)
         if (

@@ -25,7 +25,9 @@ class SandwichParts:
     def wexog(self) -> Array:
         data = self._source._fit.problem.data
         data.refuse_survey("statsmodels' sandwich functions", "Use cov_params() or bse.")
-        rows = data.need_rows("A sandwich covariance")
+        rows = data.need_rows(
+            "A sandwich covariance", on_dask='Use fit(cov_type="HC0") or fit(cov_type="cluster").'
+        )
         if (rows.weights != 1).any():
             raise ValueError(
                 "statsmodels' sandwich functions count rows and would ignore the weights. Use "

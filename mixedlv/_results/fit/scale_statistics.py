@@ -168,10 +168,10 @@ class ScaleStatistics:
                 "only given the discrete variables, so none has a share of a sum to itself."
             )
             warn(text, ValueWarning)
-        if fit.problem.data.rows is None and any(alpha_needs_rows(fit, key) for key in keys):
+        if not fit.problem.data.has_blocks and any(alpha_needs_rows(fit, key) for key in keys):
             text = (
                 "With discrete items, gaps or robust errors, alpha's interval needs the rows. "
-                "These results have none, so it is NaN. Fit a pandas DataFrame, and keep the data."
+                "These results have none, so it is NaN. Fit the model to the rows, and keep them."
             )
             warn(text, ValueWarning)
 

@@ -61,7 +61,7 @@ class DifTests(GroupedEstimates):
                 'dif() tests what the groups share, and under invariance="configural" they share '
                 'nothing. Fit the model with invariance="scalar".'
             )
-        fit.problem.data.need_rows("dif()")
+        fit.problem.data.need_blocks("dif()")
         if not fit.estimate.converged:
             raise ValueError(
                 "dif() starts from a regular maximum, and this fit did not converge. See the notes "

@@ -33,7 +33,7 @@ class CommunalitiesScoreTest(PrintedResult):
                 'The score test starts from a fit with communalities="equal". Fit that.'
             )
         if (found := fit.equality_test) is None:
-            fit.problem.data.need_sample()
+            fit.problem.data.need_data("score_test_communalities()")
             raise ValueError(
                 "There is no score test: it needs a converged fit, fewer factors than the "
                 "saturated model has, and over twice as many clusters or rows as variables."

@@ -34,7 +34,10 @@ class Influence(PrintedResult):
     _distances: Array
 
     def __init__(self, fit: Fit) -> None:
-        rows = fit.problem.data.need_rows("get_influence()")
+        rows = fit.problem.data.need_rows(
+            "get_influence()",
+            on_dask="To find unusual rows, look at the lowest of results.loglikeobs(data).",
+        )
         if not fit.estimate.converged:
             raise ValueError(
                 "Influence is measured from a regular maximum, and this fit has not converged. "

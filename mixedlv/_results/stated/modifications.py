@@ -69,6 +69,7 @@ class ModificationResults(FitResults):
             raise ValueError(f"residuals must be True or False, not {residuals!r}.")
         if not fit.estimate.converged:
             raise ValueError(f"A fit that did not converge has no such tests. {fit.alerts[0].text}")
+        problem.data.need_data("modification_indices()")
         with_residuals = bool(residuals) and not problem.structure.shares_norm
         with blas_threads(problem.is_small):
             found = list(modifications(fit, with_residuals))

@@ -38,8 +38,9 @@ def test_its_covariance_is_that_of_simulated_rows():
     ).fit(n_starts=1)
     fit, kinds = results._fit, results._fit.problem.kinds
     apart = kinds.score_owner != kinds.score_owner[:, None]
-    pairs = PairwiseScoreTest(fit, apart).pairwise_statistics
-    score, information = pairs.score_and_information()
+    test = PairwiseScoreTest(fit, apart)
+    pairs = test.pairwise_statistics
+    score, information = pairs.score_and_information(test.parts)
     rng, total = np.random.default_rng(0), np.zeros_like(information)
     for exog, weight in zip(pairs.sample.strata, pairs.sample.strata_weights, strict=True):
         drawn = kinds.expand(draw(kinds, pairs.params, np.tile(exog, (100_000, 1)), rng))

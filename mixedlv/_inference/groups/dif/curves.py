@@ -5,12 +5,17 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from ...._core.arrays import Array
-from ...._core.sample import column_moments
+from ...._core.passes.blocks import Block
+from ...._core.sample import PairMoments
 from ...._core.stated.assembly import factor_moments
 from ..fit import GroupedFit
 from .information import fitted_cells
 
 _LOG2_POINTS = 10
+
+
+def _moments(block: Block) -> PairMoments:
+    return PairMoments.of(block.rows)
 
 
 class GroupCurves:
@@ -25,11 +30,11 @@ class GroupCurves:
     def __init__(self, fit: GroupedFit) -> None:
         problem = fit.problem
         self._table, self._exog = problem.table, fit.exog_mean
-        self._item_sd = column_moments(problem.data.need_rows("dif()"))[1]
+        self._item_sd = problem.data.need_blocks("dif()").total(_moments, "Means").columns[1]
         self._is_asked = problem.groups.tallies.sum(axis=2) > 0
 
         effects = factor_moments(fitted_cells(fit)).mean[:, self._table.measured]
-        means, covs, sizes = [], [], [part.sample.nobs for part in problem.parts]
+        means, covs, sizes = [], [], [part.covariates.count for part in problem.parts]
         for part, own in zip(fit.parts, effects, strict=True):
             spread = problem.factor_distribution.factor_spread(part.params, part.exog_mean)
             root = part.problem.structure.factor_root(part.params)

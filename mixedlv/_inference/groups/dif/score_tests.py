@@ -72,7 +72,7 @@ class ScoreTests:
         self.fit, self._releases = fit, releases(fit.problem)
         moved = [own.cells[own.changes.any(axis=(0, 1))] for own in self._releases]
         self.cells = cells = np.unique(np.concatenate([fit.problem.table.open_cells, *moved]))
-        each = [group_slopes(fit, g, cells) for g in range(len(fit.problem.groups))]
+        each = group_slopes(fit, cells)
         self.jacobian, self.score, self.information = map(np.array, zip(*each, strict=True))
         estimated = estimated_changes(fit.problem.table, cells).swapaxes(0, 1)
         whitener = _whitener(self._products(estimated) @ _flat(estimated).T)
