@@ -78,7 +78,10 @@ def test_docstring_example():
 
 
 def test_every_public_name_is_documented(coded):
-    results, reference = mixedlv.MixedFactor(coded).fit(), (ROOT / "docs/reference/api.md").read_text("utf-8")
+    results, reference = (
+        mixedlv.MixedFactor(coded).fit(),
+        (ROOT / "docs/reference/api.md").read_text("utf-8"),
+    )
     selection = results.model.select_n_factors([2])
     returned = [results.compare_quantification(), results.test_equal_communalities(), selection]
     returned += [results.bootstrap(2), selection.best.rotate(), results.distribution()]
@@ -90,5 +93,7 @@ def test_every_public_name_is_documented(coded):
             member = getattr(type(owner), name, getattr(owner, name))
             if callable(member) or isinstance(member, property):
                 assert inspect.getdoc(member), name
-    manual = "".join((ROOT / f"docs/how-to/{p}.md").read_text("utf-8") for p in ("command", "files"))
+    manual = "".join(
+        (ROOT / f"docs/how-to/{p}.md").read_text("utf-8") for p in ("command", "files")
+    )
     assert all(flag in manual for flag in re.findall(r"--[a-z-]+", parser().format_help()))

@@ -6,12 +6,14 @@ import signal
 import sys
 import threading
 import time
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from mixedlv import ConfirmatoryFactor, MixedFactor
+from mixedlv._common import allocator
 from mixedlv._core.passes import subsample
 from mixedlv._data.sources.partitioned import tasks
 
@@ -118,3 +120,15 @@ def test_passes_show_progress(client, parquet, monkeypatch, scheduler):
     assert all(
         word in stream.getvalue() for word in ("Gradient", "Information", "/5", "partitions")
     )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the allocator is glibc's")
+def test_only_workers_have_their_allocator_set_and_restored(client):
+    def calls():
+        with mock.patch("ctypes.CDLL") as library, allocator.REUSING_MEMORY:
+            pass
+        return [call.args for call in library().mallopt.call_args_list]
+
+    assert "MALLOC_TRIM_THRESHOLD_" in os.environ  # which the cluster has left here too
+    assert calls() == []
+    assert client.submit(calls).result() == [(-3, 2**25), (-1, 2**28), (-3, 2**17), (-1, 2**16)]
