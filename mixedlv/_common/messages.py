@@ -6,12 +6,18 @@ from numbers import Integral, Real
 from typing import Any
 
 
+def joined(items: Iterable[str]) -> str:
+    """Return "a, b and c"."""
+    texts = list(items)
+    return " and ".join([", ".join(texts[:-1]), texts[-1]] if len(texts) > 2 else texts)
+
+
 def listing(items: Iterable[Any], most: int = 8) -> str:
     """Return "'a', 'b' and 'c'", cut short after ``most`` items."""
     texts = [repr(item) for item in items]
     if len(texts) > most:
         texts = [*texts[:most], f"{len(texts) - most} more"]
-    return " and ".join([", ".join(texts[:-1]), texts[-1]] if len(texts) > 2 else texts)
+    return joined(texts)
 
 
 def counted(number: float, noun: str) -> str:

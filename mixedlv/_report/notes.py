@@ -16,8 +16,16 @@ from .._inference.fitting.boundaries import indistinct_factors
 from .._inference.fitting.fit import Fit, pair_listing
 from .._inference.fitting.remedies import pooling_advice
 from .._inference.model.factor_distributions import DESCRIPTIONS
+from .influence_notes import influence_notes
 from .survey_notes import design_notes
 from .tables.summary import p_phrase
+
+# The command replaces this sentence where it also prints a rotated solution.
+ROTATE_TIED = "Interpret them together, or rotate."
+
+
+class Caution(str):
+    """A note that calls for attention, among routine ones."""
 
 
 def model_title(fit: Fit) -> str:
@@ -42,7 +50,7 @@ def _several_levels(variables: Sequence[Variable]) -> Iterator[str]:
 
 def _low_coverage(fit: Fit) -> Iterator[str]:
     if unseen := pair_listing(fit, ~fit.shown_pairs):
-        yield (
+        yield Caution(
             "Low coverage. These pairs are never or hardly ever observed together, or one is "
             f"constant where they are, so only the model relates them: {unseen}."
         )
@@ -50,7 +58,7 @@ def _low_coverage(fit: Fit) -> Iterator[str]:
     if shared is not None and (
         few := pair_listing(fit, fit.shown_pairs & (shared < 0.1 * fit.problem.data.nobs))
     ):
-        yield f"Low coverage. Fewer than 10% of the rows have both of: {few}."
+        yield Caution(f"Low coverage. Fewer than 10% of the rows have both of: {few}.")
 
 
 def data_notes(fit: Fit, coverage: bool = True) -> Iterator[str]:
@@ -68,7 +76,7 @@ def data_notes(fit: Fit, coverage: bool = True) -> Iterator[str]:
         yield f"Binary coding. {each}."
     yield from _several_levels(variables)
     if few := [f"{v.name} ({v.n_values} values)" for v in variables if v.n_values]:
-        yield f"Treated as continuous despite few distinct values: {', '.join(few)}."
+        yield Caution(f"Treated as continuous despite few distinct values: {', '.join(few)}.")
     counts = data.counts
     if counts.incomplete:
         yield (
@@ -90,7 +98,11 @@ def data_notes(fit: Fit, coverage: bool = True) -> Iterator[str]:
         yield "Fitted to means and covariances."
     if data.survey:
         yield from design_notes(data.survey, data.nobs)
-    yield from data.notes
+    yield from map(Caution, data.notes)
+
+
+def data_cautions(fit: Fit, coverage: bool = True) -> list[str]:
+    return [note for note in data_notes(fit, coverage) if isinstance(note, Caution)]
 
 
 def tied_axes(
@@ -100,17 +112,17 @@ def tied_axes(
     numbers = 1 + (np.arange(len(gaps) + 1) if factors is None else factors)
     pairs = [sorted(numbers[i : i + 2]) for i in np.flatnonzero(gaps < 3 * errors)]
     if tied := [f"F{one} and F{other}" for one, other in pairs]:
-        yield (
+        yield Caution(
             f"Nearly tied axes: {'; '.join(tied)}. Their {sizes} differ by less "
             "than three standard errors, so how the loadings split between them is poorly "
-            "determined and those intervals are unreliable. Interpret them together, or rotate."
+            f"determined and those intervals are unreliable. {ROTATE_TIED}"
         )
 
 
 def merged_axes(correlations: Array, names: Sequence[str]) -> Iterator[str]:
     """Warn of rotated factors that all but coincide."""
     if fault := indistinct_factors(correlations, names):
-        yield f"{fault} Use an orthogonal rotation, or fewer factors."
+        yield Caution(f"{fault} Use an orthogonal rotation, or fewer factors.")
 
 
 def cautions(fit: Fit, axes: bool = True) -> Iterator[str]:
@@ -225,6 +237,12 @@ def constraint_notes(fit: Fit) -> Iterator[str]:
         f"same amount with the rest, but {' and '.join(sides)} in common with them. That distorts "
         f"the loadings and their tests. {pooling_advice(fit.problem)}."
     )
+
+
+def attention(fit: Fit) -> list[str]:
+    """Return the notes that call for attention, whichever axes are shown."""
+    rejected = constraint_notes(fit) if rejects_constraint(fit) else ()
+    return [*cautions(fit, axes=False), *rejected, *data_cautions(fit), *influence_notes(fit)]
 
 
 def notes(fit: Fit, threshold: float | None = None, axes: bool = True) -> list[str]:

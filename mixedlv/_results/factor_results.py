@@ -13,9 +13,12 @@ from .._inference.fitting.fit import Settings
 from .._inference.model.factor_distributions import check_closed_form
 from .._inference.testing.fit_indices import Yardsticks, fit_indices
 from .._inference.testing.likelihood_ratio import compare
+from .._report.fit_assessment import assess
+from .._report.methods_paragraph import methods_paragraph
 from .._report.tables.summary import Summary
 from .confirmatory import PatternResults
 from .fit.base import FitResults
+from .fit.compact_summary import compact_summary
 from .fit.saving import Saving
 from .fit.summary_tables import summarise
 from .gaussian_grassmann import GaussianGrassmann, fitted_distribution
@@ -48,6 +51,7 @@ class FactorResults(Saving, PatternResults):
         title: str | None = None,
         sort: bool = False,
         threshold: float | None = None,
+        compact: bool = False,
     ) -> Summary:
         """Return the estimates as tables, with notes on the data and on anything doubtful.
 
@@ -56,13 +60,54 @@ class FactorResults(Saving, PatternResults):
         alpha : float
             One less the intervals' coverage.
         title : str, optional
+            In place of the usual heading.
         sort : bool
             Group the loadings by each variable's main factor, largest first.
         threshold : float, optional
             Leave out loadings smaller than this in size. Where the summary is of the
             `parameter_table`, this and ``sort`` go by the standardized ones.
+        compact : bool
+            Give one table of variables by factors, with the communalities, the variance explained
+            and the factors' correlations; then the fit indices, unless they would take much longer
+            than the fit, and only the notes that call for attention. The table is that of
+            `standardize`, which is the solution to publish.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and has ``as_html()``, ``as_latex()`` and ``as_csv()``.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> [table.title for table in results.summary(compact=True).tables]
+        ['', 'Standardized loadings', 'Fit']
         """
-        return summarise(self, title, level(alpha), sort, threshold)
+        alpha = level(alpha)
+        if compact:
+            return compact_summary(self.standardize(), assess(self._fit), title, sort, threshold)
+        return summarise(self, title, alpha, sort, threshold)
+
+    def methods_paragraph(self) -> str:
+        """Describe the model, the data and the estimation, for the methods section of a paper.
+
+        Call it on the standardized or rotated solution that you report, and it names those steps
+        too. It cannot know how you chose the model, or which rows you left out beforehand.
+
+        Returns
+        -------
+        str
+            One paragraph, without line breaks. It names the installed version of mixedlv.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.methods_paragraph().split(", ")[0]
+        'An exploratory factor model with 1 factor was fitted to 5 binary variables'
+        """
+        return methods_paragraph(self._fit)
 
     def compare_quantification(
         self, alpha: float = 0.05, *, n_jobs: int | None = 1, progress: bool | None = None

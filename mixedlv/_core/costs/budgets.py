@@ -13,3 +13,7 @@ SATURATED_FIT_OF_LONG_TABLE = 8 * FIT_TEST
 # All rounds of the draws that average what gaps take from the score test. It is larger than
 # FIT_TEST because each round is charged as a whole test, though it covers incomplete rows only.
 FIT_TEST_DRAWS = 400.0
+
+# Indices that nobody asked for may take this long, or as long as so many evaluations of the fit.
+UNASKED_FIT_TEST = 10.0
+EVALUATIONS_OF_A_FIT = 400

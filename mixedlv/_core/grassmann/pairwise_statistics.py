@@ -16,6 +16,7 @@ from scipy import linalg
 
 from ..arrays import COMPLEX_STEP, Array, chunks, complex_slope, distinct_rows, transposed
 from ..costs import budgets
+from ..costs.allowance import spend
 from ..costs.fit_test import score_test_seconds
 from ..pairwise import PairwiseStatistics, Residuals, RowAtNodes, SampleParts
 from ..parameters import Parameters
@@ -135,6 +136,7 @@ class FilledStatistics(PairwiseStatistics):
         done = 0
         wanted = 1
         while wanted <= most_rounds:
+            spend(2 * (wanted - done) * seconds)
             drawn = [
                 self._draw_like(missing, exog, weights, rng) for _ in range(2 * (wanted - done))
             ]

@@ -13,6 +13,7 @@ from typing import ClassVar, NamedTuple
 
 from ..arrays import Array
 from ..costs import budgets
+from ..costs.allowance import spend
 from ..kinds import Kinds
 from ..parameters import Parameters
 from ..sample import Rows
@@ -73,8 +74,9 @@ class PairwiseStatistics:
                 f"The {self.name} test is out of reach: it has {self.size:,} statistics, and the "
                 f"limit is {MAX_STATISTICS:,}."
             )
-        if self.seconds(parts) > budgets.FIT_TEST:
+        if (seconds := self.seconds(parts)) > budgets.FIT_TEST:
             raise ValueError(f"The {self.name} test is out of reach with {self.costly}.")
+        spend(seconds)
 
     def seconds(self, parts: SampleParts) -> float:
         """Estimate the time that `residuals` takes."""

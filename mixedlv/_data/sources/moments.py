@@ -24,7 +24,7 @@ NO_MEANS = (
     "The means were not given, and are taken as 0: the intercepts are no estimates, so do not "
     "publish them. The other estimates and the tests of fit do not depend on the means."
 )
-_CORRELATIONS = (
+CORRELATIONS = (
     "The matrix holds correlations, which are fitted as the covariances of variables with "
     "variance 1. For standard errors that allow for that scaling, use the standardized solution."
 )
@@ -50,7 +50,7 @@ def from_moments(mean: Any, cov: Any, nobs: Any, binary: Any, ddof: Any) -> Data
             "None: the likelihood needs the proportion of ones. Give every variable's mean."
         )
     notes += () if has_means else (NO_MEANS,)
-    notes += (_CORRELATIONS,) if np.allclose(np.diag(cov), 1) else ()
+    notes += (CORRELATIONS,) if np.allclose(np.diag(cov), 1) else ()
     cov = cov * (nobs - ddof) / nobs
     _check_matrix(names, mean, cov)
     notes += _settle_binaries(names, mean, cov, flags)

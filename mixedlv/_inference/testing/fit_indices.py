@@ -15,6 +15,7 @@ from ..._common.messages import counted, level, one_of
 from ..._common.runtime import Runtime, blas_threads
 from ..._core.arrays import Array
 from ..._core.costs import budgets
+from ..._core.costs.allowance import spend
 from ..._core.grassmann.partition import MAX_ENUMERATED, enumerable, plan
 from ..._core.passes.subsample import LONG
 from ..._core.sample import Moments, Sample
@@ -93,6 +94,7 @@ def fit_saturated(
     seconds = max(likelihood.seconds, plan(kinds.sizes, structure.k, len(judged.sample.strata))[0])
     if size > 2500 or (1000 + 4 * size) * seconds > patience:
         raise OutOfReach(f"It is out of reach: its {size:,} parameters would take too long to fit.")
+    spend(0.0 if known else (1000 + 4 * size) * seconds)
     # Every pairwise model has this rank, so no constraint is left to make local maxima.
     fit = known or fit_problem(saturated, Settings(n_starts=1, runtime=runtime))
     # Tied eigenvalues leave a factor empty and the loadings undetermined, but not the likelihood.

@@ -10,6 +10,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 MIN_WIDTH, MAX_WIDTH = 80, 100
+_ROOM_FOR_NAMES = 20  # a longer name is wrapped before any column is moved down
+_LATEX_PAGE = 40  # rows
 
 
 class Figure(str):
@@ -17,11 +19,18 @@ class Figure(str):
 
 
 class Block(NamedTuple):
-    """A table. Without a header it is a list of (label, value) facts."""
+    """A table. Without a header it is a list of (label, value) facts.
+
+    A ``hint`` on how to read it is shown on screen, but not in LaTeX or CSV. A ``narrow`` one has
+    many short columns. ``rules`` are the rows that have a line above them.
+    """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    hint: str = ""
+    narrow: bool = False
+    rules: tuple[int, ...] = ()
 
 
 def visible(text: str) -> str:
@@ -49,12 +58,20 @@ def _wrap(text: str, width: int, indent: str = "") -> list[str]:
 
 def _cell_widths(block: Block) -> list[int]:
     cells = list(zip(block.header, *block.rows, strict=True))
-    return [max(_columns(visible(cell)) for cell in column) + 2 for column in cells]
+    name, *rest = (max(_columns(visible(cell)) for cell in column) + 2 for column in cells)
+    return [name, *(max(width, 7 if block.narrow else 10) for width in rest)]
+
+
+def fits_across(block: Block) -> bool:
+    """Tell whether text can show all of a table's columns side by side."""
+    name, *rest = _cell_widths(block)
+    return min(name, _ROOM_FOR_NAMES) + sum(rest) <= MAX_WIDTH
 
 
 def text_width(blocks: Sequence[Block]) -> int:
     """Return the one width, within limits, that suits all the tables."""
-    needs = [sum(max(w, 10) for w in _cell_widths(block)) for block in blocks if block.header]
+    tables = [_cell_widths(block) for block in blocks if block.header]
+    needs = [max(name, 10) + sum(rest) for name, *rest in tables]
     return min(MAX_WIDTH, max([MIN_WIDTH, *needs]))
 
 
@@ -72,13 +89,11 @@ def _text_facts(block: Block, width: int) -> Iterator[str]:
 
 def _text_table(block: Block, width: int) -> Iterator[str]:
     name_need, *widths = _cell_widths(block)
-    widths = [max(w, 10) for w in widths]
+    across = width - min(name_need, _ROOM_FOR_NAMES)
     pending = list(range(len(widths)))
     while pending:  # as many columns as fit, then the rest below
         shown = [pending.pop(0)]
-        while pending and sum(widths[j] for j in [*shown, pending[0]]) <= width - min(
-            name_need, 20
-        ):
+        while pending and sum(widths[j] for j in [*shown, pending[0]]) <= across:
             shown.append(pending.pop(0))
         spare = max(0, width - name_need - sum(widths[j] for j in shown)) // len(shown)
         sizes = [widths[j] + min(spare, 4) for j in shown]
@@ -89,7 +104,7 @@ def _text_table(block: Block, width: int) -> Iterator[str]:
             texts = [visible(cells[j]) for j in shown]
             right = "".join(_pad(t, size) + t for t, size in zip(texts, sizes, strict=True))
             yield (last + _pad(last, room) + right).rstrip()
-            if i == 0:
+            if i == 0 or i in block.rules:
                 yield "-" * width
         if pending:
             yield ""
@@ -98,10 +113,17 @@ def _text_table(block: Block, width: int) -> Iterator[str]:
 def as_text(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
     width = text_width(blocks)
     lines = [*(line.center(width).rstrip() for line in _wrap(title, width)), "=" * width]
-    for block in blocks:
+    heading_hint: list[str] = []
+    for i, block in enumerate(blocks):
         lines += _wrap(block.title, width) if block.title else []
         lines += (_text_table if block.header else _text_facts)(block, width)
+        hint = [line for text in block.hint.splitlines() for line in _wrap(text, width, "  ")]
+        if hint and i == 0 and len(blocks) > 1:  # last, so that the estimates keep their lines
+            heading_hint = ["How to read the heading", *hint, "=" * width]
+        elif hint:
+            lines += ["-" * width, *hint]
         lines.append("=" * width)
+    lines += heading_hint
     if notes:
         lines.append("Notes:")
     for number, note in enumerate(notes, 1):
@@ -115,21 +137,26 @@ def escape_html(text: str) -> str:
 
 
 def html_table(block: Block) -> str:
-    def row(cells: Sequence[str], tag: str) -> str:
+    def row(cells: Sequence[str], tag: str, ruled: bool = False) -> str:
         first = f'<th style="text-align:left">{escape_html(cells[0])}</th>'
-        return f"<tr>{first}{''.join(f'<{tag}>{escape_html(c)}</{tag}>' for c in cells[1:])}</tr>"
+        rest = "".join(f"<{tag}>{escape_html(cell)}</{tag}>" for cell in cells[1:])
+        style = ' style="border-top:1px solid"' * ruled
+        return f"<tr{style}>{first}{rest}</tr>"
 
     parts = [f'<table class="simpletable{"" if block.header else " facts"}">']
     if block.title:
         parts.append(f"<caption>{escape_html(block.title)}</caption>")
     if block.header:
         parts.append(f"<thead>{row(block.header, 'th')}</thead>")
-    return "\n".join([*parts, "<tbody>", *(row(r, "td") for r in block.rows), "</tbody></table>"])
+    body = (row(cells, "td", i in block.rules) for i, cells in enumerate(block.rows))
+    return "\n".join([*parts, "<tbody>", *body, "</tbody></table>"])
 
 
 def as_html(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
     parts = [f"<h3>{escape_html(title)}</h3>"] if title else []
-    parts += map(html_table, blocks)
+    for block in blocks:
+        parts.append(html_table(block))
+        parts += (f'<p class="hint">{escape_html(text)}</p>' for text in block.hint.splitlines())
     if notes:
         parts += ["<ol>", *(f"<li>{escape_html(note)}</li>" for note in notes), "</ol>"]
     return "\n".join(['<div class="mixedlv">', *parts, "</div>"])
@@ -171,21 +198,29 @@ def latex_table(block: Block) -> str:
         return " & ".join(map(escape_latex, cells)) + r" \\"
 
     layout = "l" + "r" * (len(block.header) - 1) if block.header else r"lp{0.6\linewidth}"
+    is_tight = block.narrow and sum(_cell_widths(block)) > 60
+    if is_tight and _cell_widths(block)[0] > _ROOM_FOR_NAMES + 2:
+        layout = r"p{0.22\linewidth}" + layout[1:]
     lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline"]
     if block.title:
         span = len(block.header) or 2
         lines.append(rf"\multicolumn{{{span}}}{{l}}{{\textbf{{{escape_latex(block.title)}}}}} \\")
     if block.header:
         lines += [row(block.header), r"\hline"]
-    return "\n".join([*lines, *map(row, block.rows), r"\hline", r"\end{tabular}"])
+    for i, cells in enumerate(block.rows):
+        lines += [r"\hline"] * (i in block.rules) + [row(cells)]
+    table = "\n".join([*lines, r"\hline", r"\end{tabular}"])
+    return rf"{{\footnotesize\setlength{{\tabcolsep}}{{2pt}}{table}}}" if is_tight else table
 
 
 def as_latex(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
     """Return a fragment that needs no package. Long tables are cut into pieces of a page."""
     parts = [rf"\textbf{{{escape_latex(title)}}}"]
     for block in blocks:
-        for start in range(0, len(block.rows), 40):
-            parts.append(latex_table(block._replace(rows=block.rows[start : start + 40])))
+        for start in range(0, len(block.rows), _LATEX_PAGE):
+            rows = block.rows[start : start + _LATEX_PAGE]
+            rules = tuple(i - start for i in block.rules if i > start)
+            parts.append(latex_table(block._replace(rows=rows, rules=rules)))
     lines = [r"\begin{center}", r"\small", "\n\n\\medskip\n".join(parts), r"\end{center}"]
     if notes:
         items = (rf"\item {escape_latex(note)}" for note in notes)

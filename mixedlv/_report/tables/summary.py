@@ -1,6 +1,6 @@
 """The object that every ``summary()`` returns, and the formatting of its numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -22,7 +22,7 @@ class _Table(SimpleTable):
         self.title, self.block = block.title, block
 
     def as_text(self, **ignored: Any) -> str:
-        return formats.as_text("", [self.block], ())
+        return formats.as_text("", [self.block._replace(hint="")], ())
 
     def as_html(self, **ignored: Any) -> str:
         return formats.html_table(self.block)
@@ -69,11 +69,17 @@ class Summary(summary.Summary):
 
     def __init__(self, title: str, blocks: Sequence[Block], notes: Sequence[str] = ()) -> None:
         super().__init__()
-        self.title, self.notes = title, list(notes)
+        self.title, self.notes = title, [str(note) for note in notes]
         self.tables = [_Table(block) for block in blocks if block.rows]
 
     def _parts(self) -> tuple[str, list[Block], list[str]]:
         return self.title, [_as_block(table) for table in self.tables], self.notes
+
+    def _reworded(self, reword: Callable[[str], str]) -> "Summary":
+        """Return a copy whose hints and notes are adapted to their reader."""
+        title, blocks, notes = self._parts()
+        blocks = [block._replace(hint=reword(block.hint)) for block in blocks]
+        return Summary(title, blocks, [reword(note) for note in notes])
 
     def __reduce__(self) -> tuple[type, tuple]:
         return Summary, self._parts()

@@ -9,6 +9,7 @@ import pandas as pd
 from ..._common.messages import counted
 from ..._inference.model.factor_distributions import DEFAULT_LATENT
 from ..._inference.solutions.parameter_table import parameter_table, rsquared
+from ..._report import hints
 from ..._report.influence_notes import influence_notes
 from ..._report.notes import latent_notes, model_title, notes, scale_notes
 from ..._report.survey_notes import design_facts
@@ -51,7 +52,7 @@ def facts(results: FitResults) -> Block:
         error = fit.integration_error
         shown = f"{error:.2g}" if error >= _SHOWN_ERROR else f"<{_SHOWN_ERROR}"
         rows.append(("Error in log-likelihood", Figure(shown)))
-    return Block("", (), rows)
+    return Block("", (), rows, hint=hints.facts_hint(fit))
 
 
 def _series_block(results: Any, title: str, name: str, alpha: float, test: bool) -> Block:
@@ -74,13 +75,16 @@ def _blocks(results: FitResults, shown: pd.DataFrame, alpha: float) -> Iterator[
         pair = np.array([results.communalities.iloc[0], results.norm])
         pair_errors = np.array([results.communalities_bse.iloc[0], results.norm_bse])
         names = ["every variable", "norm c of each row"]
-        yield estimates_block("Communalities", names, pair, pair_errors, alpha, test=False)
+        shares = estimates_block("Communalities", names, pair, pair_errors, alpha, test=False)
     else:
-        yield _series_block(results, "Communalities", "communalities", alpha, test=False)
+        shares = _series_block(results, "Communalities", "communalities", alpha, test=False)
+    yield shares._replace(hint=hints.communalities_hint(results._fit))
     ratios = _series_block(results, "Contribution ratios", "contribution_ratios", alpha, test=False)
     totals = [Figure(f"{total:.4f}") for total in results.cumulative_contribution]
     rows = [[*row, total] for row, total in zip(ratios.rows, totals, strict=True)]
-    yield ratios._replace(header=[*ratios.header, "cumulative"], rows=rows)
+    yield ratios._replace(
+        header=[*ratios.header, "cumulative"], rows=rows, hint=hints.CONTRIBUTIONS
+    )
 
 
 def _arranged(table: pd.DataFrame, sort: bool, threshold: float | None) -> pd.DataFrame:

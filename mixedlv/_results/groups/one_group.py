@@ -1,6 +1,6 @@
 """One group's share of a fit of several."""
 
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
 import pandas as pd
@@ -8,16 +8,19 @@ import pandas as pd
 from ..._common.messages import level
 from ..._core.arrays import Array
 from ..._data.columns.array_axes import label
+from ..._inference.fitting.fit import Fit
 from ..._inference.groups.common_scale import GroupSolution, common_scale
 from ..._inference.solutions.parameter_table import table_rows
 from ..._inference.solutions.solution import Solution
+from ..._report.methods_paragraph import methods_paragraph
 from ..._report.tables.summary import Summary
 from ..confirmatory import PatternResults
 from ..factor_results import FactorResults
 from ..fit.statsmodels_members import ParameterResults
 from ..solutions.standardized import StandardizedResults
 from .base import GroupedEstimates
-from .summary_tables import cautions, summarise_group
+from .compact_summary import compact_group
+from .summary_tables import cautions, refuse_arranging, summarise_group
 
 _OF_THE_GROUP_TOO = {"nobs", "converged", "cov_type", "predict", "summary"}
 _ONLY_OF_THE_WHOLE = {"modification_indices"} | {
@@ -67,12 +70,18 @@ class StandardizedGroup(StandardizedResults):
         title: str | None = None,
         sort: bool = False,
         threshold: float | None = None,
+        compact: bool = False,
     ) -> Summary:
         """Return the loadings and what goes with them; see `MixedFactorResults.summary`."""
+        if compact:
+            return compact_group(self.unstandardized, self, title, sort, threshold)
         facts, *blocks = self._blocks(self.loadings_table(sort, threshold), level(alpha))
         facts = facts._replace(rows=[row for row in facts.rows if row[0] != "Log-likelihood"])
         title = title or f"Standardized Loadings of the Group {self.unstandardized.label!r}"
         return Summary(title, [facts, *blocks], [*cautions(self._fit), *self._notes()])
+
+    def _whole_fit(self) -> Fit:
+        return cast(OneGroupResults, self.unstandardized)._whole._fit
 
 
 class OneGroupResults(PatternResults):
@@ -156,15 +165,62 @@ class OneGroupResults(PatternResults):
         """Return the solution whose loadings are correlations within this group."""
         return StandardizedGroup(self)
 
-    def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Summary:
+    def summary(
+        self,
+        *,
+        alpha: float = 0.05,
+        title: str | None = None,
+        sort: bool = False,
+        threshold: float | None = None,
+        compact: bool = False,
+    ) -> Summary:
         """Return this group's parameters, shared or not, with their standardized values.
 
         Parameters
         ----------
         alpha, title
             As in `MixedFactorResults.summary`.
+        sort, threshold
+            As there, for the compact summary only.
+        compact : bool
+            Give the group's standardized solution as one table, and the fit of all groups.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and has ``as_html()``, ``as_latex()`` and ``as_csv()``.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> bfi = datasets.load_bfi().dropna()
+        >>> model = ConfirmatoryFactor.from_formula("f =~ N1 + N2 + N3", bfi, groups="gender")
+        >>> model.fit().group(1).summary(compact=True).tables[-1].title
+        'Fit of all groups together'
         """
-        return summarise_group(self, title, level(alpha))
+        alpha = level(alpha)
+        if compact:
+            return compact_group(self, self.standardize(), title, sort, threshold)
+        refuse_arranging(sort, threshold)
+        return summarise_group(self, title, alpha)
+
+    def methods_paragraph(self) -> str:
+        """Describe the fit of all groups, for the methods section of a paper.
+
+        Returns
+        -------
+        str
+            As `MixedFactorResults.methods_paragraph` does, with what the groups share.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> bfi = datasets.load_bfi().dropna()
+        >>> model = ConfirmatoryFactor.from_formula("f =~ N1 + N2 + N3", bfi, groups="gender")
+        >>> "scalar invariance" in model.fit().group(1).methods_paragraph()
+        True
+        """
+        return methods_paragraph(self._whole._fit)
 
 
 for _name in _ONLY_OF_THE_WHOLE:

@@ -144,6 +144,13 @@ def parameter_blocks(results: Any, alpha: float, in_full: bool = False) -> Itera
             yield _parameter_block(f"Group {label}", table, alpha, True)
 
 
+def refuse_arranging(sort: bool, threshold: float | None) -> None:
+    if sort or threshold is not None:
+        raise ValueError(
+            "With groups, sort and threshold arrange the compact table. Add compact=True."
+        )
+
+
 def summarise(results: GroupedEstimates, title: str | None, alpha: float) -> Summary:
     fit = results._fit
     blocks = [facts(results), *group_blocks(results, alpha), *parameter_blocks(results, alpha)]

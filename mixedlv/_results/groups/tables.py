@@ -6,11 +6,14 @@ from typing import Any
 import pandas as pd
 
 from ..._common.messages import level
+from ..._report.fit_assessment import assess
+from ..._report.methods_paragraph import methods_paragraph
 from ..._report.tables.summary import Summary
 from ..factor_results import FactorResults
 from .base import GroupedEstimates
+from .compact_summary import compact_groups
 from .one_group import OneGroupResults
-from .summary_tables import summarise
+from .summary_tables import refuse_arranging, summarise
 
 _REMEDIES = {
     "modification_indices": "Use dif() for what the groups share, or fit one alone with subset=",
@@ -74,7 +77,15 @@ class GroupTables(GroupedEstimates):
             table.insert(3, "group", label)
         return pd.concat(tables, ignore_index=True)
 
-    def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Summary:
+    def summary(
+        self,
+        *,
+        alpha: float = 0.05,
+        title: str | None = None,
+        sort: bool = False,
+        threshold: float | None = None,
+        compact: bool = False,
+    ) -> Summary:
         """Return the groups' means and variances, what they share, and what is each one's own.
 
         With more than eight groups, each of their own parameters is shown by its range.
@@ -83,5 +94,45 @@ class GroupTables(GroupedEstimates):
         ----------
         alpha, title
             As in `MixedFactorResults.summary`.
+        sort, threshold
+            As there, for the compact summary only.
+        compact : bool
+            Give the groups' means and variances, each group's standardized solution as one table
+            (of more than four groups, the first one's), and the fit.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and has ``as_html()``, ``as_latex()`` and ``as_csv()``.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> bfi = datasets.load_bfi().dropna()
+        >>> model = ConfirmatoryFactor.from_formula("f =~ N1 + N2 + N3", bfi, groups="gender")
+        >>> model.fit().summary(compact=True).tables[1].title
+        'Factor means (std err)'
         """
-        return summarise(self, title, level(alpha))
+        alpha = level(alpha)
+        if compact:
+            return compact_groups(self, assess(self._fit), title, sort, threshold)
+        refuse_arranging(sort, threshold)
+        return summarise(self, title, alpha)
+
+    def methods_paragraph(self) -> str:
+        """Describe the model, the groups and the estimation, for a paper's methods section.
+
+        Returns
+        -------
+        str
+            As `MixedFactorResults.methods_paragraph` does, with what the groups share.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> bfi = datasets.load_bfi().dropna()
+        >>> model = ConfirmatoryFactor.from_formula("f =~ N1 + N2 + N3", bfi, groups="gender")
+        >>> "scalar invariance" in model.fit().methods_paragraph()
+        True
+        """
+        return methods_paragraph(self._fit)

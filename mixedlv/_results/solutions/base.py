@@ -13,12 +13,17 @@ from ..._core.arrays import Array
 from ..._core.parameters import Parameters
 from ..._core.quantities import Quantity
 from ..._data.columns.array_axes import Axis
+from ..._inference.fitting.fit import Fit
 from ..._inference.solutions.solution import Solution
+from ..._report.fit_assessment import assess
+from ..._report.hints import STANDARDIZED_COMMUNALITIES
 from ..._report.influence_notes import influence_notes
+from ..._report.methods_paragraph import methods_paragraph
 from ..._report.notes import merged_axes, model_title, notes, tied_axes
 from ..._report.tables.formats import Block
 from ..._report.tables.loadings import correlation_block, loading_blocks
 from ..._report.tables.summary import Summary, estimates_block, fixed, whole
+from ..fit.compact_summary import compact_summary
 from ..fit.item_statistics import ItemStatistics
 from ..fit.loading_plots import LoadingPlots
 from ..fit.row_model import RowModel
@@ -134,7 +139,8 @@ class SolutionResults(LoadingPlots, ItemStatistics, ScaleStatistics, PrintedResu
             yield correlation_block(self.factor_corr, self.factor_corr_bse, alpha)
         if solution.standardization:
             axes = fit.problem.axes
-            yield self._series_block("Communalities", solution.communalities, axes.rows, alpha)
+            shares = self._series_block("Communalities", solution.communalities, axes.rows, alpha)
+            yield shares._replace(hint=STANDARDIZED_COMMUNALITIES)
             yield self._series_block(
                 "Share of variance explained", solution.variance_explained, axes.factors, alpha
             )
@@ -146,12 +152,36 @@ class SolutionResults(LoadingPlots, ItemStatistics, ScaleStatistics, PrintedResu
         title: str | None = None,
         sort: bool = False,
         threshold: float | None = None,
+        compact: bool = False,
     ) -> Summary:
         """Return the loadings and what goes with them; see `MixedFactorResults.summary`."""
         fit, solution = self._fit, self._solution
+        if compact:
+            return compact_summary(self, assess(fit), title, sort, threshold)
         blocks = list(self._blocks(self.loadings_table(sort, threshold), level(alpha)))
         remarks = [*notes(fit, threshold, axes=False), *self._notes(), *influence_notes(fit)]
         return Summary(title or f"{model_title(fit)}: {solution.title} Loadings", blocks, remarks)
+
+    def methods_paragraph(self) -> str:
+        """Describe the fit and this solution, for the methods section of a paper.
+
+        Returns
+        -------
+        str
+            `MixedFactorResults.methods_paragraph`, with the standardizing and the rotation.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> solution = MixedFactor(datasets.load_lsat7()).fit().standardize()
+        >>> "The solution was standardized" in solution.methods_paragraph()
+        True
+        """
+        return methods_paragraph(self._whole_fit(), self._solution)
+
+    def _whole_fit(self) -> Fit:
+        """Return the fit, or that of all groups if this solution is of one."""
+        return self._fit
 
     def _notes(self) -> Iterator[str]:
         solution, problem = self._solution, self._fit.problem
