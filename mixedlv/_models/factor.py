@@ -22,6 +22,7 @@ from .._inference.variance.covariance import Covariance
 from .._results.factor_results import FactorResults
 from .._results.outcomes.screening import Screening
 from .._results.outcomes.selection import FactorSelection
+from .._results.outcomes.selection_indices import candidate_indices
 from .._storage.state import problem_from_state, to_state
 from .likelihood import LikelihoodModel
 
@@ -316,6 +317,7 @@ class FactorModel(LikelihoodModel):
         criterion: str = "bic",
         *,
         patience: int | None = None,
+        fit_indices: bool = False,
         seed: Any = 0,
         cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
@@ -330,11 +332,34 @@ class FactorModel(LikelihoodModel):
             The default is every number that is identified and within reach. Slow fits that are
             far behind the best then get a brief search; listed numbers always get a full one.
         criterion : {"bic", "aic"}
+            The number of factors with the lowest is chosen.
         patience : int, optional
             Stop once this many candidates in a row have not lowered the criterion.
+        fit_indices : bool
+            Add each fit's RMSEA and CFI to the table and the summary, as
+            `MixedFactorResults.fit_indices` gives them by default: scaled under a survey design,
+            and NaN, with a note in the summary, where out of reach. They do not affect the choice.
         seed, cov_type, cov_kwds, n_jobs, progress
             As in `fit`.
+
+        Returns
+        -------
+        FactorSelection
+            The ``table`` of all fits, the chosen ``n_factors``, and that fit as ``best``.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> items = datasets.load_bfi()[["A2", "A3", "A5", "N1", "N2", "N3"]].dropna()
+        >>> model = MixedFactor(items, communalities="free")
+        >>> selection = model.select_n_factors([1, 2], fit_indices=True)
+        >>> selection.n_factors
+        2
+        >>> selection.table["cfi"].round(1).tolist()
+        [0.7, 1.0]
         """
+        if fit_indices not in (True, False):
+            raise ValueError(f"fit_indices must be True or False, not {fit_indices!r}.")
         settings = Settings.checked(None, seed, Settings.maxiter, Runtime(n_jobs, progress))
         covariance = Covariance.parse(cov_type, cov_kwds, self._problem.data)
         criterion = one_of("criterion", str(criterion).lower(), ("bic", "aic"))
@@ -342,7 +367,9 @@ class FactorModel(LikelihoodModel):
         fits, notes = fit_candidates(
             self._problem, candidates, criterion, patience, settings, covariance
         )
-        return FactorSelection([self._results_class()._wrap(fit) for fit in fits], criterion, notes)
+        indices, remarks = candidate_indices(fits, settings.runtime) if fit_indices else (None, [])
+        results = [self._results_class()._wrap(fit) for fit in fits]
+        return FactorSelection(results, criterion, notes + remarks, indices)
 
     def __repr__(self) -> str:
         several = {"ordinal": self.ordinal, "nominal": self.nominal}

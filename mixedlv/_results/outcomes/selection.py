@@ -23,15 +23,31 @@ class FactorSelection(PrintedResult):
     Attributes
     ----------
     criterion : {"bic", "aic"}
+        What the choice goes by.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> items = datasets.load_bfi()[["A2", "A3", "A5", "N1", "N2", "N3"]].dropna()
+    >>> model = MixedFactor(items, communalities="free")
+    >>> model.select_n_factors([1, 2]).n_factors
+    2
     """
 
     criterion: str
     _results: dict[int, FitResults]
     _notes: list[str]
+    _indices: pd.DataFrame | None = None  # by number of factors, if they were asked for
 
-    def __init__(self, fits: list[FitResults], criterion: str, notes: list[str]) -> None:
+    def __init__(
+        self,
+        fits: list[FitResults],
+        criterion: str,
+        notes: list[str],
+        indices: pd.DataFrame | None = None,
+    ) -> None:
         results = {fit._fit.problem.n_factors: fit for fit in fits}
-        vars(self).update(criterion=criterion, _results=results, _notes=notes)
+        vars(self).update(criterion=criterion, _results=results, _notes=notes, _indices=indices)
         self._warn()
 
     def _warn(self) -> None:
@@ -95,10 +111,14 @@ class FactorSelection(PrintedResult):
 
     @property
     def table(self) -> pd.DataFrame:
-        """``llf``, ``df_model``, ``aic``, ``bic``, ``corr_r2`` and ``converged`` of each fit."""
+        """``llf``, ``df_model``, ``aic``, ``bic``, ``corr_r2`` and ``converged`` of each fit.
+
+        With ``fit_indices=True``, ``rmsea`` and ``cfi`` follow. The summary says why any is NaN.
+        """
         names = ("llf", "df_model", "aic", "bic", "corr_r2", "converged")
         rows = [{name: getattr(fit, name) for name in names} for fit in self._results.values()]
-        return pd.DataFrame(rows, pd.Index(list(self._results), name="n_factors"))
+        table = pd.DataFrame(rows, pd.Index(list(self._results), name="n_factors"))
+        return table if self._indices is None else table.assign(**self._indices)
 
     def plot(self, *, ax: Any = None) -> Any:
         """Plot the criterion against the number of factors.
@@ -106,15 +126,39 @@ class FactorSelection(PrintedResult):
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
 
         Returns
         -------
         matplotlib.figure.Figure
+            The figure, with a ring around the lowest criterion.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> from matplotlib.figure import Figure
+        >>> selection = MixedFactor(datasets.load_lsat7()).select_n_factors([1, 2])
+        >>> selection.plot(ax=Figure().subplots()).axes[0].get_ylabel()
+        'BIC'
         """
         return charts.selection(self.table, self.criterion, self.n_factors, ax)
 
     def summary(self) -> Summary:
-        """Return the table, with the choice marked and any doubts about a fit."""
+        """Return the table, with the choice marked and any doubts about a fit.
+
+        Returns
+        -------
+        Summary
+            One table, with a row for each number of factors, and its notes.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> items = datasets.load_bfi()[["A2", "A3", "A5", "N1", "N2", "N3"]].dropna()
+        >>> model = MixedFactor(items, communalities="free")
+        >>> model.select_n_factors([1, 2]).summary().notes[0]
+        'BIC is lowest with 2 factors.'
+        """
         rows = [
             [
                 f"{k}{' (chosen)' if k == self.n_factors else ''}",
@@ -128,6 +172,10 @@ class FactorSelection(PrintedResult):
             for k, r in self._results.items()
         ]
         header = ["Factors", "log-lik.", "parameters", "AIC", "BIC", "corr. R2", "converged"]
+        if self._indices is not None:
+            header += [name.upper() for name in self._indices]
+            for row, indices in zip(rows, self._indices.to_numpy(), strict=True):
+                row += map(fixed, indices)
         notes = [f"{self.criterion.upper()} is lowest with {counted(self.n_factors, 'factor')}."]
         if self.best.cov_type == "survey":
             notes.append("The penalties count tr(H^-1 B) parameters, for the survey design.")
