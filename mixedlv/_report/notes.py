@@ -106,12 +106,12 @@ def data_cautions(fit: Fit, coverage: bool = True) -> list[str]:
 
 
 def tied_axes(
-    gaps: Array, errors: Array, sizes: str, factors: Array | None = None
+    gaps: Array, errors: Array, sizes: str, names: Sequence[str], factors: Array | None = None
 ) -> Iterator[str]:
     """Warn of successive axes whose ``sizes`` differ by little; they are at ``factors``."""
-    numbers = 1 + (np.arange(len(gaps) + 1) if factors is None else factors)
-    pairs = [sorted(numbers[i : i + 2]) for i in np.flatnonzero(gaps < 3 * errors)]
-    if tied := [f"F{one} and F{other}" for one, other in pairs]:
+    places = np.arange(len(names)) if factors is None else factors
+    pairs = [sorted(places[i : i + 2]) for i in np.flatnonzero(gaps < 3 * errors)]
+    if tied := [f"{names[one]} and {names[other]}" for one, other in pairs]:
         yield Caution(
             f"Nearly tied axes: {'; '.join(tied)}. Their {sizes} differ by less "
             "than three standard errors, so how the loadings split between them is poorly "
@@ -149,7 +149,7 @@ def cautions(fit: Fit, axes: bool = True) -> Iterator[str]:
     if axes and shape.structure.has_arbitrary_axes:
         gaps = -np.diff(quantities.contribution_ratios(fit.params))
         errors = fit.errors(lambda params: np.diff(quantities.contribution_ratios(params)))
-        yield from tied_axes(gaps, errors, "contribution ratios")
+        yield from tied_axes(gaps, errors, "contribution ratios", fit.problem.factors)
     if fit.covariance.is_thin:
         yield f"With only {fit.covariance.support}, standard errors tend to be too small."
 

@@ -364,5 +364,8 @@ class FactorResults(Saving, PatternResults):
         rotate : str, optional
             A method of `rotate`. The biplot shows the rotated solution, whose tables are added.
         """
+        self._write_report(solution(self, standardize, rotate), path, title, color)
+
+    def _write_report(self, shown: Any, path: Any, title: str | None, color: Any) -> None:
         with replacing(path) as stream:
-            stream.write(render(self, solution(self, standardize, rotate), title, color).encode())
+            stream.write(render(self, shown, title, color).encode())

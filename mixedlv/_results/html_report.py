@@ -92,7 +92,7 @@ def _pictures(results: FitResults, shown: Any, color: Any) -> Iterator[str]:
     items = [*design.named("ordinal"), *design.named("nominal")]
     if 0 < len(items) <= 40 and not results._fit.problem.quantified:
         yield image(
-            results.plot_items(items, ax=item_axes(blank_figure, len(items))),
+            shown.plot_items(items, ax=item_axes(blank_figure, len(items))),
             "Response curves",
             "The chance of each level along the item's main factor, the others at their means.",
         )

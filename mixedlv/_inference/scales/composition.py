@@ -48,7 +48,7 @@ def find_scales(factors: StandardFactors) -> Scales:
     at = factors(factors.fit.params)
     loadings = at.loadings[first_rows(problem.kinds)].T
     if problem.pattern is None:
-        names, generals = problem.factors, np.zeros((len(loadings),) * 2, bool)
+        names, generals = factors.names, np.zeros((len(loadings),) * 2, bool)
         members = np.abs(loadings).argmax(axis=0) == np.arange(len(names))[:, None]
     else:
         names = list(problem.pattern.factors)

@@ -41,6 +41,7 @@ class StandardFactors:
 
     def __init__(self, solution: Solution) -> None:
         self.fit, self._solution = solution.fit, solution
+        self.names = solution.factors.names
         self._standard = solution
         if not solution.standardization:
             self._standard = Solution(self.fit, solution.params).standardized()

@@ -33,11 +33,13 @@ class ScoreMap(NamedTuple):
     unseen: Array
 
     @classmethod
-    def linear(cls, problem: Problem, turn: Array, shift: Array | float = 0.0) -> "ScoreMap":
+    def linear(
+        cls, problem: Problem, names: list[str], turn: Array, shift: Array | float = 0.0
+    ) -> "ScoreMap":
         """Return the factors ``z @ turn + shift``."""
         effects = np.zeros((problem.shape.r, problem.n_factors))
         effects[0] = shift
-        return cls(problem.factors, turn, effects, np.zeros(problem.n_factors))
+        return cls(names, turn, effects, np.zeros(problem.n_factors))
 
     @classmethod
     def stated(cls, problem: Problem, params: Parameters) -> "ScoreMap":

@@ -1,4 +1,4 @@
-"""A fit along other axes: standardized, rotated or both."""
+"""A fit along other axes: standardized, rotated or both, and arranged as the user likes."""
 
 from dataclasses import dataclass, replace
 from itertools import combinations, compress
@@ -8,7 +8,9 @@ import numpy as np
 from ..._core.arrays import Array, flatten, transposed
 from ..._core.parameters import Parameters
 from ..._core.standardized import Standardization
+from ..._data.columns.array_axes import Axis
 from ..fitting.fit import Fit
+from .arrangement import Arrangement
 from .rotation import Criterion, Rotation
 from .score_map import ScoreMap
 
@@ -18,7 +20,7 @@ class Solution:
     """Loadings and factor correlations, as functions of parameters infinitely near ``params``.
 
     ``ranks`` are the positions of the standardized factors among the principal axes, if the two
-    orders may differ.
+    orders may differ. Any ``arrangement`` is the last step, after standardizing and rotating.
     """
 
     fit: Fit
@@ -26,6 +28,7 @@ class Solution:
     standardization: Standardization | None = None
     rotation: Rotation | None = None
     ranks: Array | None = None
+    arrangement: Arrangement | None = None
 
     def standardized(self) -> "Solution":
         fit = self.fit
@@ -59,8 +62,16 @@ class Solution:
         """The position of each unrotated factor among the principal axes."""
         return np.arange(self.fit.problem.n_factors) if self.ranks is None else self.ranks
 
+    @property
+    def factors(self) -> Axis:
+        """The factors' names, in the order of the loadings' columns."""
+        return Axis.plain(self.arrangement.names if self.arrangement else self.fit.problem.factors)
+
+    def _arranged(self, matrices: Array) -> Array:
+        return self.arrangement.columns(matrices) if self.arrangement else matrices
+
     def redone(self, params: Parameters) -> "Solution":
-        """Return the same kind of solution for quite other parameters."""
+        """Return the same kind of solution for quite other parameters, not yet arranged."""
         solution = Solution(self.fit, params)
         solution = solution.standardized() if self.standardization else solution
         return solution.rotated(self.rotation.criterion) if self.rotation else solution
@@ -91,7 +102,7 @@ class Solution:
 
     def loadings(self, params: Parameters) -> Array:
         unrotated = self._unrotated(params)
-        return self.rotation.loadings(unrotated) if self.rotation else unrotated
+        return self._arranged(self.rotation.loadings(unrotated) if self.rotation else unrotated)
 
     def correlations(self, params: Parameters) -> Array:
         """Return the factors' correlations, with what is fixed at 0 or 1 exactly so."""
@@ -105,6 +116,7 @@ class Solution:
             estimated = self.standardization.correlations(params)
         else:
             estimated = self.fit.problem.quantities.factor_corr(params)
+        estimated = transposed(self._arranged(transposed(self._arranged(estimated))))
         return np.where(np.eye(k), identity, estimated)
 
     def communalities(self, params: Parameters) -> Array:
@@ -142,10 +154,10 @@ class Solution:
 
     @property
     def rotation_matrix(self) -> Array:
-        """T, such that the rotated factors are ``T'`` times the unrotated ones."""
+        """T, such that these factors are ``T'`` times the unrotated, unarranged ones."""
         if self.rotation is None:
-            return np.eye(self.fit.problem.n_factors)
-        return self.rotation.matrix(self._unrotated(self.params))
+            return self._arranged(np.eye(self.fit.problem.n_factors))
+        return self._arranged(self.rotation.matrix(self._unrotated(self.params)))
 
     def axes(self, params: Parameters, root: Array) -> Array:
         """Return T (..., k, k): for ``z = E[z] + root f``, these factors vary as ``T'f``."""
@@ -153,7 +165,9 @@ class Solution:
             axes = self.standardization.axes(params)[..., self.axis_order]
         else:
             axes = transposed(self.fit.problem.structure.factor_root(params) @ root)
-        return axes @ self.rotation.matrix(self._unrotated(params)) if self.rotation else axes
+        if self.rotation:
+            axes = axes @ self.rotation.matrix(self._unrotated(params))
+        return self._arranged(axes)
 
     @property
     def score_map(self) -> ScoreMap:
@@ -164,11 +178,11 @@ class Solution:
             if standard is None:
                 return stated
             return stated.standardized(standard.z_mean, standard.z_cov, self.fit.exog_mean)
-        turn = self.rotation_matrix
+        turn, names = self.rotation_matrix, self.factors.names
         if standard is None:
-            return ScoreMap.linear(problem, turn)
+            return ScoreMap.linear(problem, names, turn)
         turn = standard.turn[:, self.axis_order] @ turn
-        return ScoreMap.linear(problem, turn, -standard.z_mean @ turn)
+        return ScoreMap.linear(problem, names, turn, -standard.z_mean @ turn)
 
     @property
     def _free(self) -> Array:
@@ -180,9 +194,9 @@ class Solution:
     @property
     def names(self) -> list[str]:
         """The names of `vector`."""
-        axes = self.fit.problem.axes
-        names = [f"loading.{on}.{name}" for on in axes.factors.names for name in axes.rows.names]
-        pairs = combinations(axes.factors.names, 2) if self.is_oblique else ()
+        factors, rows = self.factors.names, self.fit.problem.axes.rows.names
+        names = [f"loading.{on}.{name}" for on in factors for name in rows]
+        pairs = combinations(factors, 2) if self.is_oblique else ()
         return [*compress(names, self._free)] + [f"corr.{one}.{other}" for one, other in pairs]
 
     def vector(self, params: Parameters, turn: Array | None = None) -> Array:

@@ -65,7 +65,7 @@ class ItemStatistics:
 
         curves = np.array([kind.curve for kind in kinds.variables], object)
         table = {"curve": label(curves[kinds.column_owner], columns)}
-        names = [("discrimination", f".{factor}") for factor in problem.factors]
+        names = [("discrimination", f".{factor}") for factor in self._solution.factors.names]
         names += [("discrimination", ""), ("threshold", ""), ("intercept", "")]
         for i, (name, factor) in enumerate(names):
             if problem.n_factors > 1 or not factor:
@@ -103,19 +103,19 @@ class ItemStatistics:
         -------
         matplotlib.figure.Figure
         """
-        problem = self._fit.problem
-        factors = problem.factors if factors is None else chosen_factors(factors, problem.factors)
+        problem, names = self._fit.problem, self._solution.factors.names
+        factors = names if factors is None else chosen_factors(factors, names)
         items = None if items is None else chosen_items(items, problem.axes.variables.names)
         return information_curves.curves(list(self._information(factors, items)), ax)
 
     def _information(
         self, factors: list[str], items: list[str] | None
     ) -> Iterator[information_curves.Information]:
-        problem = self._fit.problem
+        problem, names = self._fit.problem, self._solution.factors.names
         with blas_threads():
             scale = self._item_scale()
         for factor in factors:
-            each, errors = scale.information(problem.factors.index(factor), _POINTS)
+            each, errors = scale.information(names.index(factor), _POINTS)
             table = label(each, None, problem.axes.variables).set_axis(_POINTS)
             shown = (
                 table.loc[:, table.any()] if items is None else table[list(dict.fromkeys(items))]

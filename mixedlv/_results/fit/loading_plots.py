@@ -119,7 +119,7 @@ class LoadingPlots:
         -------
         matplotlib.figure.Figure
         """
-        names = self._fit.problem.factors
+        names = self._solution.factors.names
         chosen = names[:2] if factors is None else chosen_factors(factors, names)
         if len(chosen) > 2:
             raise ValueError(f"A biplot shows one or two factors, not {len(chosen)}.")
@@ -158,7 +158,7 @@ class LoadingPlots:
         -------
         matplotlib.figure.Figure
         """
-        names = self._fit.problem.factors
+        names = self._solution.factors.names
         chosen = names if factors is None else chosen_factors(factors, names)
         return charts.loadings(
             self.loadings_table(sort)[chosen], self.loadings_bse, level(alpha), ax
@@ -188,13 +188,15 @@ class LoadingPlots:
         if items is None:
             items = [name for name in names if name not in problem.axes.continuous.names] or names
         items = chosen_items(items, names)
-        factors = problem.factors if factor is None else chosen_factors([factor], problem.factors)
+        factors = self._solution.factors.names
+        factors = factors if factor is None else chosen_factors([factor], factors)
         return item_curves.curves(list(self._curves(items, factors)), ax)
 
     def _curves(self, items: list[str], factors: list[str]) -> Iterator[item_curves.Item]:
         fit, problem, design = self._fit, self._fit.problem, self._fit.problem.data.design
         kinds, strength = problem.kinds, self.loadings[factors] ** 2
-        latent, scores = problem.factor_distribution, self._solution.score_map.only(problem.factors)
+        latent = problem.factor_distribution
+        scores = self._solution.score_map.only(self._solution.factors.names)
         overall = latent.factor_spread(fit.params, fit.exog_mean)
         centre = scores.means(overall.mean - latent.origin(fit.params), fit.exog_mean)
         spread = np.sqrt(scores.variances(overall.covariance))
@@ -203,7 +205,7 @@ class LoadingPlots:
         for name in items:
             j = design.axis.core_names.index(name)
             factor = strength[problem.axes.rows.to_written(kinds.row_owner == j)].sum().idxmax()
-            along = problem.factors.index(factor)
+            along = scores.names.index(factor)
             offsets = np.linspace(-3, 3, 121) * spread[along]
             z = overall.mean + np.outer(offsets, np.linalg.pinv(scores.turn)[along])
             values = marginal_curves(fit, z, j)

@@ -57,7 +57,7 @@ def _masked_items(results: Any, table: pd.DataFrame) -> pd.DataFrame:
 class StandardizedGroup(StandardizedResults):
     """One group's standardized solution. Its factors have mean 0 and variance 1 in that group."""
 
-    llf, bootstrap = _refusing("llf"), _refusing("bootstrap")
+    llf, bootstrap, report = map(_refusing, ("llf", "bootstrap", "report"))
 
     def item_parameters(self) -> pd.DataFrame:
         """Return the table of `MixedFactorResults.item_parameters`; NaN for an unused level."""

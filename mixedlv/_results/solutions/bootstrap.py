@@ -26,23 +26,35 @@ def _figures(solution: Solution, turn: Array) -> dict[str, Array]:
 
 
 class SolutionBootstrap(BootstrapResults):
-    """Each draw is standardized or rotated afresh, and then matched to the fit's factors."""
+    """Each draw is standardized or rotated afresh, and then matched to the solution's factors.
+
+    A solution's ``bootstrap()`` returns it.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> solution = MixedFactor(datasets.load_lsat7()).fit().standardize()
+    >>> solution.bootstrap(3).loadings_bse.shape
+    (5, 1)
+    """
 
     _fitted: dict[str, pd.Series]
     _drawn: dict[str, Array]
     _solution: Solution
+    _factors: list[str] | None = None  # older pickles have the fit's own names
 
     def __init__(self, solution: Solution, *arguments: Any) -> None:
-        axes = solution.fit.problem.axes
+        axes, factors = solution.fit.problem.axes, solution.factors.names
         names = {
             "params": solution.names,
             "communalities": axes.rows.names,
-            "variance_explained": axes.factors.names,
+            "variance_explained": factors,
         }
-        figures = _figures(solution, np.eye(len(axes.factors.names)))
+        figures = _figures(solution, np.eye(len(factors)))
         fitted = {name: pd.Series(values, names[name]) for name, values in figures.items()}
         title = f"Bootstrap of the {solution.title} Solution"
         vars(self).update(_solution=solution, _fitted=fitted, _tabled=tuple(fitted), _title=title)
+        vars(self).update(_factors=factors)
         super().__init__(solution.fit, *arguments)
         del vars(self)["_solution"]  # only plain numbers are kept
 
@@ -76,6 +88,18 @@ class SolutionBootstrap(BootstrapResults):
         ----------
         of : {"params", "communalities", "variance_explained"}
             The last two are for a standardized solution.
+
+        Returns
+        -------
+        DataFrame
+            Draws by figures, which are named as in the solution.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> solution = MixedFactor(datasets.load_lsat7()).fit().standardize()
+        >>> list(solution.bootstrap(3).draws("variance_explained"))
+        ['F1']
         """
         names = self._fitted[one_of("of", of, self._fitted)].index
         return pd.DataFrame(self._drawn[of], columns=names, copy=True)
@@ -86,6 +110,6 @@ class SolutionBootstrap(BootstrapResults):
         axes, errors = self._fit.problem.axes, self.bse
         table = {
             on: [errors.get(f"loading.{on}.{name}", 0.0) for name in axes.rows.names]
-            for on in axes.factors.names
+            for on in self._factors or axes.factors.names
         }
         return pd.DataFrame(table, axes.rows.names)

@@ -39,14 +39,24 @@ class RotatedResults(SolutionResults):
     The factors are ordered by their sums of squared loadings, and each has a positive sum of
     loadings. Standardized ones with a nominal variable are ordered by ``variance_explained``. A
     single factor stays as it is. The likelihood and the implied correlations are those of the
-    unrotated fit.
+    unrotated fit. `arrange` gives the factors another order, other signs and names.
 
     Attributes
     ----------
     method : str
+        The rotation's name, such as ``"varimax"``.
     kaiser : bool
-    unrotated
+        Whether Kaiser's normalisation was used.
+    unrotated : MixedFactorResults or StandardizedResults
         The results, or the standardized solution, that were rotated.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> items = datasets.load_bfi()[["A2", "A3", "A5", "N1", "N2", "N3"]].dropna()
+    >>> results = MixedFactor(items, n_factors=2, communalities="free").fit(n_starts=1)
+    >>> results.rotate("varimax").rotation_matrix.shape
+    (2, 2)
     """
 
     method: str
@@ -65,13 +75,23 @@ class RotatedResults(SolutionResults):
 
     @cached_property
     def _solution(self) -> Solution:
-        return replace(self.unrotated._solution, fit=self._fit, rotation=self._rotation)
+        return replace(
+            self.unrotated._solution,
+            fit=self._fit,
+            rotation=self._rotation,
+            arrangement=self._arrangement,
+        )
+
+    @property
+    def _fit_results(self) -> Any:
+        source = self.unrotated
+        return source._fit_results if isinstance(source, SolutionResults) else source
 
     @property
     def rotation_matrix(self) -> pd.DataFrame:
         """The matrix R for which ``loadings`` is ``unrotated.loadings @ R``."""
-        factors = self._fit.problem.axes.factors
-        return label(np.linalg.inv(self._solution.rotation_matrix).T, factors, factors)
+        before, after = self._fit.problem.axes.factors, self._solution.factors
+        return label(np.linalg.inv(self._solution.rotation_matrix).T, before, after)
 
     @property
     def communalities(self) -> pd.Series:

@@ -1,5 +1,6 @@
 """A fit with loadings that are correlations."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import pandas as pd
@@ -21,14 +22,12 @@ class _Standardized(SolutionResults):
         Correlated factors split what they have in common, as in psych. A nominal variable counts
         with the mean over its levels.
         """
-        return self._fit.table(self._solution.variance_explained, self._fit.problem.axes.factors)
+        return self._fit.table(self._solution.variance_explained, self._solution.factors)
 
     @property
     def variance_explained_bse(self) -> pd.Series:
         """The standard errors of ``variance_explained``."""
-        return self._fit.error_table(
-            self._solution.variance_explained, self._fit.problem.axes.factors
-        )
+        return self._fit.error_table(self._solution.variance_explained, self._solution.factors)
 
     def _longest_row(self) -> float:
         return 1.0
@@ -39,7 +38,17 @@ class _Standardized(SolutionResults):
 
 
 class RotatedStandardizedResults(_Standardized, RotatedResults):
-    """Rotated standardized loadings. ``factor_corr`` is the factors' real correlation."""
+    """Rotated standardized loadings. ``factor_corr`` is the factors' real correlation.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> items = datasets.load_bfi()[["A2", "A3", "A5", "N1", "N2", "N3"]].dropna()
+    >>> results = MixedFactor(items, n_factors=2, communalities="free").fit(n_starts=1)
+    >>> solution = results.standardize().rotate("oblimin")
+    >>> round(float(solution.factor_corr.loc["F1", "F2"]), 1)
+    -0.2
+    """
 
 
 class StandardizedResults(_Standardized):
@@ -48,11 +57,19 @@ class StandardizedResults(_Standardized):
     They are Pearson's for a continuous variable, and polyserial for a binary or ordinal one and for
     each level of a nominal one, so they compare with those from polychoric correlations. The
     factors are the loadings' principal axes, in falling order of ``variance_explained``, with
-    positive sums.
+    positive sums. `arrange` gives them another order, other signs and names.
 
     Attributes
     ----------
     unstandardized : MixedFactorResults
+        The results that were standardized.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> solution = MixedFactor(datasets.load_lsat7()).fit().standardize()
+    >>> solution.loadings.shape
+    (5, 1)
     """
 
     unstandardized: FitResults
@@ -66,7 +83,12 @@ class StandardizedResults(_Standardized):
     def _solution(self) -> Solution:
         with blas_threads():
             solution = Solution(self._fit, self._fit.params).standardized()
-            return solution.by_variance() if self._by_variance else solution
+            solution = solution.by_variance() if self._by_variance else solution
+        return replace(solution, arrangement=self._arrangement)
+
+    @property
+    def _fit_results(self) -> FitResults:
+        return self.unstandardized
 
     @property
     def communalities(self) -> pd.Series:
@@ -92,7 +114,31 @@ class StandardizedResults(_Standardized):
         power: float | None = None,
         epsilon: float | None = None,
     ) -> RotatedStandardizedResults:
-        """Rotate these factors towards simple structure; see `MixedFactorResults.rotate`."""
+        """Rotate these factors towards simple structure. Do so before `arrange`.
+
+        Parameters
+        ----------
+        method, kaiser, gamma, power, epsilon
+            As in `MixedFactorResults.rotate`.
+
+        Returns
+        -------
+        RotatedStandardizedResults
+            The rotated solution. This one does not change.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> items = datasets.load_bfi()[["A2", "A3", "A5", "N1", "N2", "N3"]].dropna()
+        >>> results = MixedFactor(items, n_factors=2, communalities="free").fit(n_starts=1)
+        >>> results.standardize().rotate("oblimin").loadings.abs().idxmax(axis=1).tolist()
+        ['F2', 'F2', 'F2', 'F1', 'F1', 'F1']
+        """
+        if self._arrangement:
+            raise ValueError(
+                "Rotating makes new factors, to which the names, order and signs from arrange() "
+                "would not apply. Rotate first, as in standardize().rotate(...).arrange(...)."
+            )
         return RotatedStandardizedResults(
             self, read_criterion(method, kaiser, gamma, power, epsilon)
         )
