@@ -45,6 +45,7 @@ MODELS = {
     "moments": (MixedFactor, FEW, {"missing": "drop"}, {}),
     "gaussian": (ConfirmatoryFactor, CONTINUOUS, {"missing": "drop"}, {}),
     "continuous gaps": (ConfirmatoryFactor, CONTINUOUS, {}, {}),
+    "continuous groups": (ConfirmatoryFactor, CONTINUOUS, GROUPS, {}),
     "two normal": (ConfirmatoryFactor, TWO, NORMAL | {"freq_weights": "count"}, {}),
     "ragged": (ConfirmatoryFactor, f"{ONE} + ordinal(r3); f ~ site", GROUPS | NORMAL | DESIGN, {}),
 }
@@ -170,6 +171,7 @@ SLOW = {
     "moments": ["fit_indices", "compare_quantification", "screen", "parametric bootstrap"],
     "gaussian": ["fit_indices", "score test", "modification_indices"],
     "continuous gaps": ["fit_indices", "score test", "modification_indices"],
+    "continuous groups": ["dif", "fit_indices"],
     "two normal": ["fit_indices", "compare_latent", "modification_indices", "reliability_table"],
     "ragged": ["fit_indices", "dif", "configural"],
 }

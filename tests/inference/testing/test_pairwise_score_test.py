@@ -42,11 +42,11 @@ def test_its_covariance_is_that_of_simulated_rows():
     pairs = test.pairwise_statistics
     score, information = pairs.score_and_information(test.parts)
     rng, total = np.random.default_rng(0), np.zeros_like(information)
-    for exog, weight in zip(pairs.sample.strata, pairs.sample.strata_weights, strict=True):
+    for exog, weight in zip(test.parts.strata.exog, test.parts.strata.weights, strict=True):
         drawn = kinds.expand(draw(kinds, pairs.params, np.tile(exog, (100_000, 1)), rng))
         total += weight * np.cov(pairs.moments.statistics(drawn.T, np.tile(exog, (100_000, 1)).T))
     complete = np.zeros_like(information)
-    for exog, weight in zip(pairs.sample.strata, pairs.sample.strata_weights, strict=True):
+    for exog, weight in zip(test.parts.strata.exog, test.parts.strata.weights, strict=True):
         pairs.moments.add_covariance(complete, pairs.given_covariates(exog, 1.0), weight)
     spread = np.sqrt(np.diag(total))
     assert_allclose(

@@ -23,6 +23,7 @@ from ...._core.stated.assembly import assemble
 from ...._core.stated.objective import StatedObjective
 from ...._core.stated.structure import Stated
 from ...._core.stated.table import Cells
+from ...variance.expected_information import gap_patterns, with_gaps
 from ..fit import GroupedFit
 from ..totals import total_by_group
 
@@ -65,6 +66,9 @@ def group_slopes(fit: GroupedFit, cells: Array) -> list[GroupSlopes]:
         works = [
             partial(_expected, latent, units, *own) for own in zip(points, changes, strict=True)
         ]
+        if problem.is_long and problem.shape.r > 1:
+            patterns = total_by_group(problem, [gap_patterns] * len(works), "Gaps")
+            works = [partial(with_gaps, *own) for own in zip(patterns, works, strict=True)]
         informations = total_by_group(problem, works, "Information")
 
     lacking = [g for g, own in enumerate(informations) if np.isnan(own).any()]
