@@ -96,6 +96,7 @@ def test_pairs_against_the_scores_of_the_model_that_has_them(
 ):
     """Where the information is the outer product of the rows' scores, the two must agree."""
     monkeypatch.setattr(posterior, "_AGREEMENT", (1e-6,) * 3)  # that model has a dimension more
+    monkeypatch.setattr(posterior, "_AGREEMENT_FOR_SLOPES", (1e-6,) * 3)
     data = cut(discrete, 600)
     data.loc[::7, "b"] = np.nan
     results = ConfirmatoryFactor.from_formula(f"{ONE}; {stated}", data, **options).fit()
