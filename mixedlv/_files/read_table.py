@@ -30,7 +30,7 @@ def read_table(
     last_row: int | None = None,
     text: str | Iterable[str] | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Stata, SPSS, SAS transport, Parquet or Feather file.
+    r"""Read a CSV, TSV, Excel, Stata, SPSS, SAS transport, Parquet or Feather file.
 
     The format is told from the content, and the file may be compressed. Whatever had to be
     assumed is said in a ``UserWarning``. So is a column of numbers that cannot be read for sure,
@@ -67,6 +67,18 @@ def read_table(
     ------
     ValueError
         If the file is damaged or its layout ambiguous. The message names the argument to give.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> from mixedlv import read_table
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "answers.csv")
+    ...     _ = path.write_text("age,mood\n31,4\n45,-99\n27,2\n")
+    ...     table = read_table(path, na=-99)
+    >>> table["mood"].tolist()
+    [4.0, nan, 2.0]
     """
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be the name of a file, not a {type(path).__name__}.")

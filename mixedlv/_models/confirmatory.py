@@ -34,8 +34,8 @@ from .._inference.model.stated_table import settled_pattern
 from .._inference.variance.covariance import Covariance
 from .._results.groups.grouped_results import ResultsOfGroups
 from .._results.groups.invariance_test import InvarianceTest
-from .factor import checked_options, read_formula, read_tables
 from .grouped import GroupMembers
+from .options import checked_options, read_formula, read_tables
 
 Model = TypeVar("Model", bound="PatternModel")
 _BESIDE_THE_INDICATORS = ("freq_weights", "sampling_weights", "strata", "clusters", "groups")
@@ -149,6 +149,19 @@ class PatternModel(GroupMembers):
             As in `ConfirmatoryFactor`.
         data, subset, eval_env, **options
             As in `MixedFactor.from_formula`.
+
+        Returns
+        -------
+        ConfirmatoryFactor
+            The model, ready to `fit`.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> lines = "warm =~ A2 + A3 + A5; tense =~ N1 + N2 + N3"
+        >>> model = ConfirmatoryFactor.from_formula(lines, datasets.load_bfi(), ordinal="auto")
+        >>> model.factors
+        {'warm': ['A2', 'A3', 'A5'], 'tense': ['N1', 'N2', 'N3']}
         """
         scope = EvalEnvironment([]) if eval_env == -1 else EvalEnvironment.capture(eval_env, 1)
         lines = read_lines(formula, scope.namespace)
@@ -177,9 +190,33 @@ class PatternModel(GroupMembers):
         latent: str = "grassmann",
         link: str = "logit",
     ) -> Model:
-        """Build a model from means and covariances; see `MixedFactor.from_moments`.
+        """Build a model from the means and covariances of complete rows. It cannot have groups.
 
-        ``factors`` is a mapping, or lines as in `from_formula` that have no covariates.
+        Parameters
+        ----------
+        mean, cov, nobs, binary, ddof
+            As in `MixedFactor.from_moments`. Some factor must list every variable.
+        factors : dict or str
+            Each factor's name and its indicators, or lines as in `from_formula` that have no
+            covariates.
+        orthogonal, std_lv, communalities
+            As in `ConfirmatoryFactor`.
+        pooling_sd, latent, link
+            As in `MixedFactor`. Normal factors of binary variables need the rows, and are refused.
+
+        Returns
+        -------
+        ConfirmatoryFactor
+            The model, ready to `fit`.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> items = datasets.load_bfi()[["N1", "N2", "N3", "N4"]].dropna()
+        >>> lines = "tense =~ N1 + N2 + N3 + N4"
+        >>> model = ConfirmatoryFactor.from_moments(None, items.corr(), len(items), factors=lines)
+        >>> model.fit().raw_loadings["tense"].round(2).tolist()
+        [0.83, 0.82, 0.69, 0.52]
         """
         dataset = moments.from_moments(mean, cov, nobs, binary, ddof)
         if isinstance(factors, str):
@@ -231,6 +268,19 @@ class PatternModel(GroupMembers):
         ----------
         seed, cov_type, cov_kwds, n_jobs, progress
             As in `fit`.
+
+        Returns
+        -------
+        InvarianceTest
+            Each level's fit and test, and a summary of what may be compared between the groups.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> model = ConfirmatoryFactor.from_formula(line, bfi, groups="gender")
+        >>> model.test_invariance().table["pvalue"].round(3).to_dict()
+        {'configural': nan, 'metric': 0.153, 'scalar': 0.0, 'strict': 0.002}
         """
         if not isinstance(self._problem, GroupedProblem):
             raise ValueError(
@@ -257,7 +307,14 @@ class PatternModel(GroupMembers):
         return self._pattern().orthogonal
 
     def select_n_factors(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Not available: the pattern fixes the factors."""
+        """Not available: the pattern fixes the factors. Use `MixedFactor.select_n_factors`.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> MixedFactor(datasets.load_lsat7()).select_n_factors([1, 2]).n_factors
+        1
+        """
         raise ValueError("The pattern fixes the factors. To choose their number, use MixedFactor.")
 
 

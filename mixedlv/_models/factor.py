@@ -5,19 +5,14 @@ from typing import Any, ClassVar, TypeVar
 
 from patsy import EvalEnvironment
 
-from .._common.messages import listing, one_of, whole_number
-from .._common.runtime import Runtime, blas_threads
+from .._common.messages import one_of, whole_number
+from .._common.runtime import Runtime
 from .._core.parameters import Parameters
-from .._data.frames.libraries import is_dask
-from .._data.sources import in_memory, moments
+from .._data.sources import moments
 from .._data.sources.dataset import Dataset
-from .._data.sources.partitioned import build as on_dask
-from .._data.sources.specification import Options
-from .._data.sources.survey_design import Sampling
 from .._inference.fitting.fit import Settings, fit_problem
 from .._inference.fitting.selection import fit_candidates
-from .._inference.model.factor_distributions import DEFAULT_COMMUNALITIES, read_latent
-from .._inference.model.problem import STRUCTURES, Problem, read_pooling_sd
+from .._inference.model.problem import Problem
 from .._inference.variance.covariance import Covariance
 from .._results.factor_results import FactorResults
 from .._results.outcomes.screening import Screening
@@ -25,58 +20,9 @@ from .._results.outcomes.selection import FactorSelection
 from .._results.outcomes.selection_indices import candidate_indices
 from .._storage.state import problem_from_state, to_state
 from .likelihood import LikelihoodModel
+from .options import checked_options, read_formula, read_tables
 
 Model = TypeVar("Model", bound="FactorModel")
-
-
-def checked_options(
-    n_factors: Any, communalities: Any, missing: Any, pooling_sd: Any, latent: Any, link: Any
-) -> dict[str, Any]:
-    """Return the options of a `Problem`, before any time is spent on the data."""
-    latent, link = read_latent(latent, link)
-    communalities = DEFAULT_COMMUNALITIES[latent] if communalities is None else communalities
-    return {
-        "latent": latent,
-        "link": link,
-        "n_factors": whole_number("n_factors", n_factors),
-        "communalities": one_of("communalities", communalities, STRUCTURES),
-        "missing": one_of("missing", missing, ("fiml", "drop", "raise")),
-        "pooling_sd": read_pooling_sd(communalities, pooling_sd),
-    }
-
-
-def _options(
-    binary: Any = None,
-    ordinal: Any = None,
-    nominal: Any = None,
-    missing: str = "fiml",
-    freq_weights: Any = None,
-    sampling_weights: Any = None,
-    strata: Any = None,
-    clusters: Any = None,
-    single_cluster: str = "raise",
-    levels: Any = None,
-    groups: Any = None,
-    **unknown: Any,
-) -> Options:
-    if unknown:
-        raise TypeError(f"There is no option {listing(unknown)}. See help(MixedFactor).")
-    sampling = Sampling(sampling_weights, strata, clusters, single_cluster)
-    return Options(binary, missing, freq_weights, ordinal, nominal, sampling, levels, groups)
-
-
-def read_tables(endog: Any, exog: Any, *options: Any, **named: Any) -> Dataset:
-    with blas_threads():
-        source = on_dask if is_dask(endog) else in_memory
-        return source.from_tables(endog, exog, _options(*options, **named))
-
-
-def read_formula(
-    formula: str, data: Any, subset: Any, scope: EvalEnvironment, *options: Any, **named: Any
-) -> Dataset:
-    arguments = formula, data, subset, scope.namespace, _options(*options, **named)
-    with blas_threads():
-        return (on_dask if is_dask(data) else in_memory).from_formula(*arguments)
 
 
 class FactorModel(LikelihoodModel):
@@ -172,6 +118,19 @@ class FactorModel(LikelihoodModel):
             As in `MixedFactor`.
         levels, latent, link, sampling_weights, strata, clusters, single_cluster
             Likewise.
+
+        Returns
+        -------
+        MixedFactor or QuantifiedFactor
+            A model of the class on which this is called.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> formula = "np.log(bili) + albumin + hepato + ordinal(stage) ~ age"
+        >>> model = MixedFactor.from_formula(formula, datasets.load_pbc())
+        >>> model.binary, model.ordinal
+        (['hepato'], ['stage'])
         """
         choices = checked_options(n_factors, communalities, missing, pooling_sd, latent, link)
         scope = EvalEnvironment([]) if eval_env == -1 else EvalEnvironment.capture(eval_env, 1)
@@ -210,6 +169,7 @@ class FactorModel(LikelihoodModel):
             One triangle is enough. A column of names, and rows or columns of means and standard
             deviations, are read as such.
         nobs : int
+            The number of rows from which the moments came.
         binary : list
             The names or positions of the binary variables, or []. Needed if ``mean`` is given.
         ordinal, nominal : None
@@ -218,6 +178,19 @@ class FactorModel(LikelihoodModel):
             The covariances were divided by ``nobs - ddof``.
         n_factors, communalities, pooling_sd, latent, link
             As in `MixedFactor`. Normal factors of binary variables need the rows, and are refused.
+
+        Returns
+        -------
+        MixedFactor or QuantifiedFactor
+            A model of the class on which this is called. It has no rows, so scores need new ones.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> items = datasets.load_lsat7()
+        >>> model = MixedFactor.from_moments(items.mean(), items.cov(), 1000, binary=list(items))
+        >>> round(model.fit().llf, 1), round(MixedFactor(items).fit().llf, 1)
+        (-2664.9, -2664.9)
         """
         choices = checked_options(n_factors, communalities, "raise", pooling_sd, latent, link)
         for option, given in (("ordinal", ordinal), ("nominal", nominal)):
@@ -272,10 +245,22 @@ class FactorModel(LikelihoodModel):
             For code written for statsmodels. Nothing is printed, and ``mle_retvals`` is always
             kept, so the first two change nothing. The search is our own: ``method`` is refused.
 
+        Returns
+        -------
+        MixedFactorResults or GroupedResults
+            The estimates, and all that follows from them. The second is for a model with groups.
+
         Warns
         -----
         HeywoodWarning, SeparationWarning, LocalMaximumWarning, ConvergenceWarning
             Each is repeated in the summary's notes.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit(cov_type="HC0")
+        >>> results.converged, round(results.llf, 1)
+        (True, -2664.9)
         """
         problem = self._problem
         if method is not None:
@@ -307,6 +292,18 @@ class FactorModel(LikelihoodModel):
         ----------
         seed : int
             Seeds the draws of the parallel analysis.
+
+        Returns
+        -------
+        Screening
+            The three checks, and the number of factors that parallel analysis suggests.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> screening = MixedFactor(datasets.load_lsat7()).screen()
+        >>> screening.n_factors, round(screening.kmo, 2)
+        (1, 0.64)
         """
         checked = Settings.checked(None, seed, Settings.maxiter, Runtime())
         return Screening(self._problem.data, checked.seed)

@@ -37,7 +37,26 @@ class GroupMembers(FactorModel):
         return [] if self._grouped is None else list(self._grouped.partial)
 
     def loglikeobs(self, params: Any) -> Array:
-        """Return each row's term of `loglike`, with its weight applied."""
+        """Return each row's term of `loglike`, with its weight applied.
+
+        Parameters
+        ----------
+        params : Series or array_like
+            As in `loglike`.
+
+        Returns
+        -------
+        ndarray
+            A value for each row, under its own group's parameters if the model has groups.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> model = ConfirmatoryFactor.from_formula(line, bfi, groups="gender")
+        >>> model.loglikeobs(model.fit().params).shape
+        (2800,)
+        """
         if (problem := self._grouped) is None:
             return super().loglikeobs(params)
         rows = problem.data.need_rows("loglikeobs", on_dask=LAZY_LOGLIKES)
@@ -45,7 +64,26 @@ class GroupMembers(FactorModel):
         return np.where(rows.counted(), values * rows.weights, 0.0)
 
     def score_obs(self, params: Any) -> Array:
-        """Return each row's term of `score`, with its weight applied."""
+        """Return each row's term of `score`, with its weight applied.
+
+        Parameters
+        ----------
+        params : Series or array_like
+            As in `loglike`.
+
+        Returns
+        -------
+        ndarray
+            Rows by parameters. With groups, a row has 0 for what only other groups have.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> model = ConfirmatoryFactor.from_formula(line, bfi, groups="gender")
+        >>> model.score_obs(model.fit().params).shape
+        (2800, 18)
+        """
         if (problem := self._grouped) is None:
             return super().score_obs(params)
         rows, vector = (
@@ -61,7 +99,30 @@ class GroupMembers(FactorModel):
     def predict(
         self, params: Any, data: Any = None, exog: Any = None, *, groups: Any = None
     ) -> pd.DataFrame:
-        """Return what the results' ``predict`` would, at any ``params``."""
+        """Return what the results' ``predict`` would, at any ``params``.
+
+        Parameters
+        ----------
+        params : Series or array_like
+            As in `loglike`.
+        data, exog
+            As in `MixedFactorResults.factor_scores`.
+        groups : str or array_like, optional
+            As in `GroupedResults.factor_scores`. Only for a model with groups.
+
+        Returns
+        -------
+        DataFrame
+            Each variable's mean given the row's other observed variables, and any group.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> model = ConfirmatoryFactor.from_formula(line, bfi, groups="gender")
+        >>> model.predict(model.fit().params).shape
+        (2800, 4)
+        """
         if (problem := self._grouped) is not None:
             return prediction_table(problem, problem.read_params(params), data, exog, groups)
         if groups is not None:
@@ -69,7 +130,25 @@ class GroupMembers(FactorModel):
         return super().predict(params, data, exog)
 
     def screen(self, seed: Any = 0) -> Screening:
-        """Check the correlations before fitting, as `MixedFactor.screen` does; not with groups."""
+        """Check the correlations before fitting, as `MixedFactor.screen` does; not with groups.
+
+        Parameters
+        ----------
+        seed : int
+            Seeds the draws of the parallel analysis.
+
+        Returns
+        -------
+        Screening
+            The three checks, of the variables that the model uses. Its pattern plays no part.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> model = ConfirmatoryFactor.from_formula("skill =~ Q1 + Q2 + Q3", datasets.load_lsat7())
+        >>> model.screen().n_factors
+        1
+        """
         if self._grouped is not None:
             raise ValueError(
                 "screen() would pool the groups, whose differences in means look like correlation. "

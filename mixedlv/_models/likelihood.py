@@ -18,21 +18,81 @@ SUMMED_SCORES = 'score() gives their total, and fit(cov_type="HC0") the errors t
 
 
 class LikelihoodModel(GenericLikelihoodModel):
-    """statsmodels' members, each made right for this model or refused with a reason."""
+    """statsmodels' members, each made right for this model or refused with a reason.
+
+    Attributes
+    ----------
+    k_constant : int
+        Always 0: ``df_model`` counts the intercepts.
+    """
 
     _problem: Problem
     k_constant = 0
 
     def loglike(self, params: Any) -> float:
-        """Return the log-likelihood at any ``params``, whether or not they meet the constraints."""
+        """Return the log-likelihood at any ``params``, whether or not they meet the constraints.
+
+        Parameters
+        ----------
+        params : Series or array_like
+            A value for each of `param_names`, such as the results' ``params``.
+
+        Returns
+        -------
+        float
+            The sum over the rows, with their weights.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> model = MixedFactor(datasets.load_lsat7())
+        >>> round(model.loglike(model.fit().params), 1)
+        -2664.9
+        """
         return self._problem.loglike(self._problem.read_vector(params))
 
     def nloglike(self, params: Any) -> float:
-        """Return ``-loglike(params)``."""
+        """Return ``-loglike(params)``.
+
+        Parameters
+        ----------
+        params : Series or array_like
+            As in `loglike`.
+
+        Returns
+        -------
+        float
+            The negative log-likelihood.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> model = MixedFactor(datasets.load_lsat7())
+        >>> round(model.nloglike(model.fit().params), 1)
+        2664.9
+        """
         return -self.loglike(params)
 
     def loglikeobs(self, params: Any) -> Array:
-        """Return each row's term of `loglike`, with its weight applied."""
+        """Return each row's term of `loglike`, with its weight applied.
+
+        Parameters
+        ----------
+        params : Series or array_like
+            As in `loglike`.
+
+        Returns
+        -------
+        ndarray
+            A value for each row. A model of moments or of a Dask DataFrame refuses.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> model = MixedFactor(datasets.load_lsat7())
+        >>> model.loglikeobs(model.fit().params).shape
+        (1000,)
+        """
         rows = self._problem.data.need_rows("loglikeobs", on_dask=LAZY_LOGLIKES)
         return (
             map_rows(
@@ -44,11 +104,47 @@ class LikelihoodModel(GenericLikelihoodModel):
         )
 
     def score(self, params: Any) -> Array:
-        """Return the gradient of `loglike`. Equal communalities keep it from 0 at the estimate."""
+        """Return the gradient of `loglike`. Equal communalities keep it from 0 at the estimate.
+
+        Parameters
+        ----------
+        params : Series or array_like
+            As in `loglike`.
+
+        Returns
+        -------
+        ndarray
+            The derivative by each of `param_names`, with no regard to the constraints.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> model = MixedFactor(datasets.load_lsat7())
+        >>> model.score(model.fit().params).shape
+        (10,)
+        """
         return self._problem.score(self._problem.read_vector(params))
 
     def score_obs(self, params: Any) -> Array:
-        """Return each row's term of `score`, with its weight applied."""
+        """Return each row's term of `score`, with its weight applied.
+
+        Parameters
+        ----------
+        params : Series or array_like
+            As in `loglike`.
+
+        Returns
+        -------
+        ndarray
+            Rows by parameters. A model of moments or of a Dask DataFrame refuses.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> model = MixedFactor(datasets.load_lsat7())
+        >>> model.score_obs(model.fit().params).shape
+        (1000, 10)
+        """
         problem = self._problem
         row_scores = problem.factor_distribution.row_scores
         scores = map_rows(
@@ -63,27 +159,106 @@ class LikelihoodModel(GenericLikelihoodModel):
         """Return the second derivatives of `loglike`.
 
         They ignore the constraints, so their inverse is no covariance: use ``cov_params()``.
+
+        Parameters
+        ----------
+        params : Series or array_like
+            As in `loglike`.
+
+        Returns
+        -------
+        ndarray
+            Parameters by parameters.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> model = MixedFactor(datasets.load_lsat7())
+        >>> model.hessian(model.fit().params).shape
+        (10, 10)
         """
         return self._problem.hessian(self._problem.read_vector(params))
 
     def information(self, params: Any) -> Array:
-        """Return ``-hessian(params)``."""
+        """Return ``-hessian(params)``.
+
+        Parameters
+        ----------
+        params : Series or array_like
+            As in `loglike`.
+
+        Returns
+        -------
+        ndarray
+            The observed information, parameters by parameters, with no regard to the constraints.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> model = MixedFactor(datasets.load_lsat7())
+        >>> model.information(model.fit().params).shape
+        (10, 10)
+        """
         return -self.hessian(params)
 
     def predict(self, params: Any, data: Any = None, exog: Any = None) -> pd.DataFrame:
-        """Return what `MixedFactorResults.predict` would, at any ``params``."""
+        """Return what `MixedFactorResults.predict` would, at any ``params``.
+
+        Parameters
+        ----------
+        params : Series or array_like
+            As in `loglike`.
+        data, exog
+            As in `MixedFactorResults.factor_scores`.
+
+        Returns
+        -------
+        DataFrame
+            Each variable's mean given the row's other observed variables.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> model = MixedFactor(datasets.load_lsat7())
+        >>> model.predict(model.fit().params).shape
+        (1000, 5)
+        """
         problem = self._problem
         return prediction_table(problem, problem.read_params(params), data, exog)
 
     def initialize(self) -> None:
-        """Do nothing: a model is complete once it is constructed."""
+        """Do nothing: a model is complete once it is constructed.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> model = MixedFactor(datasets.load_lsat7())
+        >>> model.initialize()
+        """
 
     def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Not available; use `hessian`."""
+        """Not available; use `hessian`.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> model = MixedFactor(datasets.load_lsat7())
+        >>> model.hessian(model.fit().params).shape
+        (10, 10)
+        """
         raise NotImplementedError("This model has no single linear predictor. Use hessian.")
 
     def expandparams(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Not available: parameters cannot be fixed."""
+        """Not available: ``params`` is always whole. To fix a value, state it in a line.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line = "skill =~ 1*Q1 + Q2 + Q3"
+        >>> model = ConfirmatoryFactor.from_formula(line, datasets.load_lsat7())
+        >>> float(model.fit().raw_loadings.loc["Q1", "skill"])
+        1.0
+        """
         raise NotImplementedError(
             "Parameters cannot be fixed, so params is always the full vector."
         )

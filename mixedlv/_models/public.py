@@ -31,6 +31,7 @@ class MixedFactor(_Public):
     exog : DataFrame or array_like, optional
         Covariates, which shift every intercept. A constant column is the intercept itself.
     n_factors : int
+        The number of factors. `screen` and `select_n_factors` help to choose it.
     binary : list, optional
         The names or positions of all the binary indicators. By default they are the columns with
         exactly two distinct values.
@@ -97,10 +98,19 @@ class QuantifiedFactor(_Public):
     Parameters
     ----------
     endog, exog, n_factors, binary, ordinal, nominal, levels, communalities, pooling_sd
-        As in `MixedFactor`, like ``missing``, ``freq_weights`` and the survey design.
+        As in `MixedFactor`.
     latent, link
         Accepted, so that one set of options serves both models. Gaussian variables have normal
         factors and no link, so only the default of ``communalities`` follows them.
+    missing, freq_weights, sampling_weights, strata, clusters, single_cluster
+        As in `MixedFactor`.
+
+    Examples
+    --------
+    >>> from mixedlv import QuantifiedFactor, datasets
+    >>> results = QuantifiedFactor(datasets.load_lsat7()).fit()
+    >>> results.unique_variances.round(2).tolist()
+    [0.12, 0.19, 0.15, 0.21, 0.11]
     """
 
     _quantified = True
@@ -117,6 +127,7 @@ class ConfirmatoryFactor(PatternModel, _Public):
     endog : DataFrame or array_like
         Columns that no factor lists are not used.
     exog : DataFrame or array_like, optional
+        Covariates, which shift every intercept.
     factors : dict
         Each factor's name, and the names or positions of its indicators.
     orthogonal : bool
@@ -125,6 +136,7 @@ class ConfirmatoryFactor(PatternModel, _Public):
         Scale each factor by a variance of 1, or else by a first loading of 1. The default is True,
         unless a line gives a loading a label, ``NA*`` or a fixed value other than 0.
     communalities : {"free", "pooled", "equal"}
+        As in `MixedFactor`, but free by default.
     groups : str or array_like, optional
         A column's name, or each row's group. Rows with none are left out, with a note. ``fit`` then
         gives `GroupedResults`.
@@ -140,8 +152,8 @@ class ConfirmatoryFactor(PatternModel, _Public):
     Examples
     --------
     >>> from mixedlv import ConfirmatoryFactor, datasets
-    >>> lines = "warm =~ A2 + A3 + A5; tense =~ N1 + N2 + N3"
-    >>> results = ConfirmatoryFactor.from_formula(lines, datasets.load_bfi(), ordinal="auto").fit()
+    >>> factors = {"warm": ["A2", "A3", "A5"], "tense": ["N1", "N2", "N3"]}
+    >>> results = ConfirmatoryFactor(datasets.load_bfi(), factors=factors, ordinal="auto").fit()
     >>> list(results.loadings)
     ['warm', 'tense']
     """
@@ -163,6 +175,14 @@ class MixedFactorResults(FactorResults):
     Attributes
     ----------
     model : MixedFactor, QuantifiedFactor or ConfirmatoryFactor
+        The model that was fitted.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> results = MixedFactor(datasets.load_lsat7()).fit()
+    >>> results.communalities.round(2).tolist()
+    [0.35, 0.35, 0.35, 0.35, 0.35]
     """
 
     model: FactorModel
@@ -183,6 +203,15 @@ class GroupedResults(ResultsOfGroups):
     Attributes
     ----------
     model : ConfirmatoryFactor
+        The model that was fitted.
+
+    Examples
+    --------
+    >>> from mixedlv import ConfirmatoryFactor, datasets
+    >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+    >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+    >>> results.factor_means["warm"].round(2).to_dict()
+    {1: 0.0, 2: 0.41}
     """
 
     model: ConfirmatoryFactor

@@ -65,20 +65,24 @@ class GaussianGrassmann(ReadOnly):
     Parameters
     ----------
     mu : (p,) array_like
+        The continuous variables' means when every binary variable is 1.
     sigma : (p, p) array_like
         Positive definite.
     lam : (q, q) array_like
         No principal minor of ``lam - I`` may be negative. It need not be symmetric.
         q is at most 22.
     g : (q, p) array_like
+        How each binary variable is tied to the continuous ones.
     names : list of str, optional
         By default x1, x2, ... and then y1, y2, ...
 
     Attributes
     ----------
     names : tuple of str
-    mu, sigma, lam, g : read-only arrays
-        A marginal or a conditional has those of the distribution from which it was taken.
+        The variables, continuous ones first.
+    mu, sigma, lam, g : ndarray
+        The parameter, read-only. A marginal or a conditional has that of the distribution from
+        which it was taken.
 
     Examples
     --------
@@ -204,21 +208,77 @@ class GaussianGrassmann(ReadOnly):
             The variables are on the last axis, in the order of ``names``; a DataFrame's are found
             by name. One row gives a float. A fit's distribution takes the data's levels or their
             codes 0 and 1; where a number could be either, give the level as text, such as "1".
+
+        Returns
+        -------
+        float or ndarray
+            A value for each row.
+
+        Examples
+        --------
+        >>> from mixedlv import GaussianGrassmann
+        >>> joint = GaussianGrassmann([0.0], [[1.0]], [[2.0, 1.0], [-0.5, 3.0]], [[0.5], [-1.0]])
+        >>> joint.logpdf([[0.0, 1, 0], [0.0, 1, float("nan")]]).round(2).tolist()
+        [-2.34, -1.93]
         """
         cells = self._rows(rows)
         flat = self._coded(cells.reshape(-1, len(self.names)), isinstance(rows, np.ndarray))
         return self._mixture.log_density(flat).reshape(cells.shape[:-1])[()]
 
     def pdf(self, rows: Any) -> Any:
-        """Return the exponential of `logpdf`."""
+        """Return the exponential of `logpdf`.
+
+        Parameters
+        ----------
+        rows : array_like or DataFrame
+            As in `logpdf`.
+
+        Returns
+        -------
+        float or ndarray
+            Each row's density, or its probability if it has only binary cells.
+
+        Examples
+        --------
+        >>> from mixedlv import GaussianGrassmann
+        >>> joint = GaussianGrassmann([0.0], [[1.0]], [[2.0, 1.0], [-0.5, 3.0]], [[0.5], [-1.0]])
+        >>> round(float(joint.pdf([0.0, 1, 0])), 3)
+        0.097
+        """
         return np.exp(self.logpdf(rows))
 
     def mean(self) -> Array:
-        """Return the variables' means; a binary one's is the chance of its code 1."""
+        """Return the variables' means; a binary one's is the chance of its code 1.
+
+        Returns
+        -------
+        ndarray
+            A value for each of `names`.
+
+        Examples
+        --------
+        >>> from mixedlv import GaussianGrassmann
+        >>> joint = GaussianGrassmann([0.0], [[1.0]], [[2.0, 1.0], [-0.5, 3.0]], [[0.5], [-1.0]])
+        >>> joint.mean().round(2).tolist()
+        [0.5, 0.52, 0.26]
+        """
         return self._mixture.moments()[0]
 
     def cov(self) -> Array:
-        """Return the variables' covariance matrix."""
+        """Return the variables' covariance matrix.
+
+        Returns
+        -------
+        ndarray
+            Variables by variables, in the order of `names`.
+
+        Examples
+        --------
+        >>> from mixedlv import GaussianGrassmann
+        >>> joint = GaussianGrassmann([0.0], [[1.0]], [[2.0, 1.0], [-0.5, 3.0]], [[0.5], [-1.0]])
+        >>> joint.cov().diagonal().round(2).tolist()
+        [1.27, 0.25, 0.19]
+        """
         return self._mixture.moments()[1]
 
     def rvs(self, size: Any = 1, random_state: Any = None) -> Array:
@@ -229,6 +289,19 @@ class GaussianGrassmann(ReadOnly):
         size : int or tuple of int
             As in SciPy, 1 gives a single row.
         random_state : int, Generator or RandomState, optional
+            Seeds the draws. By default they differ each time.
+
+        Returns
+        -------
+        ndarray
+            Of the shape ``size``, with the variables on a further, last axis.
+
+        Examples
+        --------
+        >>> from mixedlv import GaussianGrassmann
+        >>> joint = GaussianGrassmann([0.0], [[1.0]], [[2.0, 1.0], [-0.5, 3.0]], [[0.5], [-1.0]])
+        >>> joint.rvs(100, random_state=0).shape
+        (100, 3)
         """
         shape = [
             whole_number("size", n, least=0) for n in (size if isinstance(size, tuple) else [size])
@@ -240,9 +313,24 @@ class GaussianGrassmann(ReadOnly):
         return rows[0] if size == 1 else rows.reshape(*shape, len(self.names))
 
     def marginal(self, variables: Any) -> "GaussianGrassmann":
-        """Return the distribution of some variables, given by position or name.
+        """Return the distribution of some of the variables.
 
-        Its rows have the continuous ones first, and otherwise the order given.
+        Parameters
+        ----------
+        variables : int, str or a list of them
+            Their positions or names.
+
+        Returns
+        -------
+        GaussianGrassmann
+            Its rows have the continuous ones first, and otherwise the order given.
+
+        Examples
+        --------
+        >>> from mixedlv import GaussianGrassmann
+        >>> joint = GaussianGrassmann([0.0], [[1.0]], [[2.0, 1.0], [-0.5, 3.0]], [[0.5], [-1.0]])
+        >>> joint.marginal(["y2", "x1"]).names
+        ('x1', 'y2')
         """
         kept = self._positions([variables] if isinstance(variables, str | Integral) else variables)
         if not kept:
@@ -251,9 +339,24 @@ class GaussianGrassmann(ReadOnly):
         return self._derived(self._mixture.marginal(np.array(kept)), kept)
 
     def conditional(self, given: Mapping[Any, Any]) -> "GaussianGrassmann":
-        """Return the distribution of the other variables, given ``{position or name: value}``.
+        """Return the distribution of the other variables, given the values of some.
 
-        Values are read as in `logpdf`.
+        Parameters
+        ----------
+        given : dict or Series
+            ``{position or name: value}``. Values are read as in `logpdf`.
+
+        Returns
+        -------
+        GaussianGrassmann
+            The distribution of the variables that are not given.
+
+        Examples
+        --------
+        >>> from mixedlv import GaussianGrassmann
+        >>> joint = GaussianGrassmann([0.0], [[1.0]], [[2.0, 1.0], [-0.5, 3.0]], [[0.5], [-1.0]])
+        >>> joint.conditional({"y1": 1, "y2": 1}).mean().tolist()
+        [0.0]
         """
         if not isinstance(given, Mapping | pd.Series):
             raise ValueError(f"Give a mapping from variables to values, not {given!r}.")

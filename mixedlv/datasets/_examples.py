@@ -33,6 +33,12 @@ def load_pbc() -> pd.DataFrame:
         418 patients. Laboratory values such as ``bili``, ``albumin``, ``copper``, ``ast`` and
         ``protime``; the signs ``ascites``, ``hepato`` and ``spiders`` (0/1); ``age``, ``sex`` and
         the trial's outcome. The 106 patients outside the trial lack many of these.
+
+    Examples
+    --------
+    >>> from mixedlv import datasets
+    >>> datasets.load_pbc().shape
+    (418, 20)
     """
     return _bundled("pbc")
 
@@ -46,6 +52,12 @@ def load_nhefs() -> pd.DataFrame:
         1,629 smokers, from the extract of Hernán and Robins: body measurements, blood pressure
         and cholesterol; diagnoses and medication (0/1); and ``age``, ``sex``, ``race`` and
         ``education``.
+
+    Examples
+    --------
+    >>> from mixedlv import datasets
+    >>> datasets.load_nhefs().shape
+    (1629, 28)
     """
     return _bundled("nhefs")
 
@@ -57,6 +69,12 @@ def load_lsat7() -> pd.DataFrame:
     -------
     DataFrame
         1,000 candidates' answers to the items ``Q1`` to ``Q5``, 1 if right.
+
+    Examples
+    --------
+    >>> from mixedlv import datasets
+    >>> datasets.load_lsat7().mean().round(2).to_dict()
+    {'Q1': 0.83, 'Q2': 0.66, 'Q3': 0.77, 'Q4': 0.61, 'Q5': 0.84}
     """
     return _bundled("lsat7")
 
@@ -71,6 +89,12 @@ def load_bfi() -> pd.DataFrame:
         each on agreeableness (``A1`` to ``A5``), conscientiousness (``C``), extraversion (``E``),
         neuroticism (``N``) and openness (``O``); then ``gender``, ``education`` and ``age``. No
         item is reversed, and 364 people skipped at least one.
+
+    Examples
+    --------
+    >>> from mixedlv import datasets
+    >>> datasets.load_bfi().filter(regex="^[ACENO][1-5]$").shape
+    (2800, 25)
     """
     return _bundled("bfi")
 
@@ -96,6 +120,11 @@ def load_hiv_protease(
     DataFrame
         ``Method``, ``Subtype``, each drug's fold change in resistance (NaN if unknown or 0), and
         ``P1`` to ``P99``: 1 if that position is mutated, 0 if not, NaN if it was not sequenced.
+
+    Examples
+    --------
+    >>> from mixedlv import datasets
+    >>> isolates = datasets.load_hiv_protease(download=True)  # doctest: +SKIP
     """
     if path is not None:
         file = Path(path).expanduser()

@@ -27,15 +27,23 @@ def make_dichotomized_gaussian(
     Parameters
     ----------
     nobs, n_continuous, n_binary : int
+        The numbers of rows, of continuous variables and of binary ones.
     min_corr : float
         Draw everything again until no binary is constant and both a continuous-binary and a
         binary-binary correlation, where there are any, exceed this in size.
     seed : int or numpy.random.Generator, optional
+        Seeds the draws. By default they differ each time.
 
     Returns
     -------
     DataFrame
         Standard normal ``x1``, ``x2``, ... and 0/1 ``y1``, ``y2``, ...
+
+    Examples
+    --------
+    >>> from mixedlv import datasets
+    >>> list(datasets.make_dichotomized_gaussian(200, 2, 3, seed=0))
+    ['x1', 'x2', 'y1', 'y2', 'y3']
     """
     nobs, px = whole_number("nobs", nobs, 3), whole_number("n_continuous", n_continuous, 0)
     q, rng = whole_number("n_binary", n_binary, max(0, 2 - px)), np.random.default_rng(seed)

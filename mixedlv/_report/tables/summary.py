@@ -58,13 +58,25 @@ def _as_block(table: Any) -> Block:
 
 
 class Summary(summary.Summary):
-    """Tables and numbered notes, printable as text, HTML, LaTeX and CSV.
+    """Tables and numbered notes, printable as text, HTML, LaTeX and CSV. A statsmodels ``Summary``.
 
     Attributes
     ----------
     title : str
+        The heading.
     tables : list of statsmodels.iolib.table.SimpleTable
+        The tables, in order. One that you append is shown in every format.
     notes : list of str
+        The notes, without their numbers.
+    extra_txt : None
+        Not used: `add_extra_txt` appends to `notes`.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> summary = MixedFactor(datasets.load_lsat7()).fit().summary(title="LSAT")
+    >>> summary.title
+    'LSAT'
     """
 
     def __init__(self, title: str, blocks: Sequence[Block], notes: Sequence[str] = ()) -> None:
@@ -91,27 +103,101 @@ class Summary(summary.Summary):
         """Notebooks show the HTML; their LaTeX engine knows no tables."""
 
     def as_text(self) -> str:
-        """Return plain text, 80 to 100 columns wide."""
+        """Return plain text, 80 to 100 columns wide.
+
+        Returns
+        -------
+        str
+            What ``print`` shows.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> summary = MixedFactor(datasets.load_lsat7()).fit().summary(title="LSAT")
+        >>> summary.as_text() == str(summary)
+        True
+        """
         return formats.as_text(*self._parts())
 
     def as_html(self) -> str:
-        """Return an HTML fragment."""
+        """Return an HTML fragment.
+
+        Returns
+        -------
+        str
+            The title, tables and notes, with all text escaped.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> summary = MixedFactor(datasets.load_lsat7()).fit().summary(title="LSAT")
+        >>> "<table" in summary.as_html()
+        True
+        """
         return formats.as_html(*self._parts())
 
     def as_latex(self) -> str:
-        """Return a LaTeX fragment that needs no package."""
+        """Return a LaTeX fragment that needs no package.
+
+        Returns
+        -------
+        str
+            The title, tables and notes, with all text escaped.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> summary = MixedFactor(datasets.load_lsat7()).fit().summary(title="LSAT")
+        >>> "tabular" in summary.as_latex()
+        True
+        """
         return formats.as_latex(*self._parts())
 
     def as_csv(self) -> str:
-        """Return CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+        """Return CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+        Returns
+        -------
+        str
+            The title, tables and notes, one below the other.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> summary = MixedFactor(datasets.load_lsat7()).fit().summary(title="LSAT")
+        >>> summary.as_csv().splitlines()[0]
+        'LSAT'
+        """
         return formats.as_csv(*self._parts())
 
     def add_extra_txt(self, etext: Sequence[str]) -> None:
-        """Append notes."""
+        """Append notes.
+
+        Parameters
+        ----------
+        etext : str or list of str
+            The notes, which are numbered after those that are there.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> summary = MixedFactor(datasets.load_lsat7()).fit().summary(title="LSAT")
+        >>> summary.add_extra_txt(["The items are from section 7."])
+        >>> summary.notes[-1]
+        'The items are from section 7.'
+        """
         self.notes += [etext] if isinstance(etext, str) else etext
 
     def add_table_params(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Not available: statsmodels' own tables do not escape the variables' names."""
+        """Not available, as it would not escape the variables' names. Append to `tables`.
+
+        Examples
+        --------
+        >>> from statsmodels.iolib.table import SimpleTable
+        >>> from mixedlv import MixedFactor, datasets
+        >>> summary = MixedFactor(datasets.load_lsat7()).fit().summary(title="LSAT")
+        >>> summary.tables.append(SimpleTable([["Q1", "easy"]], ["Item", "Remark"]))
+        """
         raise NotImplementedError(
             "This would not escape the names. Append a SimpleTable to tables."
         )

@@ -45,10 +45,18 @@ class FitResults(
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
 
         Returns
         -------
         matplotlib.figure.Figure
+            A point for each pair of variables.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> figure = results.plot_correlations()
         """
         problem = self._fit.problem
         sizes = np.array([kind.n_levels for kind in problem.data.design.kinds.variables])
@@ -66,10 +74,18 @@ class FitResults(
         alpha : float
             One less the intervals' coverage.
         ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
 
         Returns
         -------
         matplotlib.figure.Figure
+            Each factor's share of the squared loadings.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7(), n_factors=2).fit()
+        >>> figure = results.plot_contributions()
         """
         return charts.contributions(
             self.contribution_ratios, self.contribution_ratios_bse, level(alpha), ax

@@ -55,6 +55,13 @@ class ItemStatistics:
             loads on more than one, ``discrimination`` and ``threshold`` are the multidimensional
             ones, along the direction in which its curve rises fastest. Each figure has a ``_bse``
             column, which follows ``cov_type``.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.item_parameters()["threshold"].round(1).tolist()
+        [-1.9, -0.8, -1.5, -0.5, -2.0]
         """
         fit, problem = self._fit, self._fit.problem
         kinds, columns = problem.kinds, problem.axes.columns
@@ -102,6 +109,13 @@ class ItemStatistics:
         Returns
         -------
         matplotlib.figure.Figure
+            The curves, from -4 to 4 standard deviations of each factor.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> figure = results.plot_information(items=["Q1", "Q3"])
         """
         problem, names = self._fit.problem, self._solution.factors.names
         factors = names if factors is None else chosen_factors(factors, names)

@@ -111,6 +111,15 @@ class RowOutput:
         -------
         DataFrame
             Rows by factors, with the data's index.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.factor_scores().shape
+        (1000, 1)
+        >>> results.factor_scores(datasets.load_lsat7().tail(1))["F1"].round(2).to_dict()
+        {999: 1.84}
         """
         return score_table("mean", self._fit.problem, self._scoring_model(), data, exog)
 
@@ -123,6 +132,18 @@ class RowOutput:
         ----------
         data, exog
             As in `factor_scores`.
+
+        Returns
+        -------
+        DataFrame
+            Rows by factors, with the data's index.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.factor_scores_bse().shape
+        (1000, 1)
         """
         return score_table("sd", self._fit.problem, self._scoring_model(), data, exog)
 
@@ -135,6 +156,18 @@ class RowOutput:
         ----------
         data, exog
             As in `factor_scores`.
+
+        Returns
+        -------
+        Series
+            A value for each row, with the data's index.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> round(float(results.loglikeobs().sum()), 1), round(results.llf, 1)
+        (-2664.9, -2664.9)
         """
         return output_at(RowModel.loglikes, self._fit.problem, self._fit.params, data, exog)
 
@@ -149,6 +182,18 @@ class RowOutput:
         ----------
         data, exog
             As in `factor_scores`.
+
+        Returns
+        -------
+        DataFrame
+            Rows by variables or levels, with the data's index.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.predict().iloc[0].round(2).to_dict()
+        {'Q1': 0.53, 'Q2': 0.28, 'Q3': 0.43, 'Q4': 0.23, 'Q5': 0.56}
         """
         fit = self._fit
         return prediction_table(fit.problem, fit.params, data, exog)
@@ -164,6 +209,19 @@ class RowOutput:
         ----------
         data, exog
             As in `factor_scores`.
+
+        Returns
+        -------
+        DataFrame
+            Rows by indicators, with the data's index.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> row = datasets.load_lsat7().tail(1).assign(Q3=float("nan"))
+        >>> results.impute(row).iloc[0].round(2).to_dict()
+        {'Q1': 1.0, 'Q2': 1.0, 'Q3': 0.87, 'Q4': 1.0, 'Q5': 1.0}
         """
         return output_at(RowModel.imputed, self._fit.problem, self._fit.params, data, exog)
 
@@ -177,6 +235,7 @@ class RowOutput:
         nobs : int, optional
             The number of rows. The default is one for each row of ``data``, or else ``self.nobs``.
         seed : int or numpy.random.Generator, optional
+            Seeds the draws. By default they differ each time.
         data : DataFrame, optional
             The covariates to draw at. By default they are the training rows' own: in order if
             ``nobs`` is their number, and otherwise drawn from them with replacement. With
@@ -187,6 +246,13 @@ class RowOutput:
         DataFrame
             The indicators on their own scale, binaries as 0 and 1 and other levels as labelled
             (`QuantifiedFactor` draws Gaussian scores), followed by the covariates' design columns.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.simulate(200, seed=0).shape
+        (200, 5)
         """
         problem, rng = self._fit.problem, np.random.default_rng(seed)
         design = problem.data.design

@@ -26,8 +26,16 @@ class Saving:
         Parameters
         ----------
         fname : path or binary file
+            Where to write. An existing file is replaced only once the new one is complete.
         remove_data : bool
             Leave the rows out of the file. This object keeps them.
+
+        Examples
+        --------
+        >>> import io
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.save(file := io.BytesIO(), remove_data=True)  # or a path: "fit.mixedlv"
         """
         fit = self._fit.without_data() if remove_data else self._fit
         write_archive(to_state(fit.problem, fit), archive := io.BytesIO())
@@ -43,6 +51,20 @@ class Saving:
         Parameters
         ----------
         fname : path or binary file
+            What `save` wrote, in this release or an earlier one.
+
+        Returns
+        -------
+        MixedFactorResults or GroupedResults
+            The results that were saved, with their model.
+
+        Examples
+        --------
+        >>> import io
+        >>> from mixedlv import MixedFactor, MixedFactorResults, datasets
+        >>> MixedFactor(datasets.load_lsat7()).fit().save(file := io.BytesIO())
+        >>> MixedFactorResults.load(io.BytesIO(file.getvalue())).nobs
+        1000
         """
         return cls._wrap(fit_from_state(read_archive(fname), EvalEnvironment.capture(1).namespace))
 
@@ -50,6 +72,14 @@ class Saving:
         """Drop the training data from these results, in place.
 
         Estimates, Wald tests, ``summary()`` and everything on new rows keep working.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.remove_data()
+        >>> results.model.endog is None
+        True
         """
         self.__dict__.update(vars(self._wrap(self._fit.without_data())))
 

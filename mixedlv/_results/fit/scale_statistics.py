@@ -157,6 +157,13 @@ class ScaleStatistics:
             - ``omega_hierarchical``: the share that a general factor explains of the whole sum, or
               that a factor below it explains of its own sum beyond that. NaN in other models.
             - ``ave``: the average variance that the factor extracts from its items.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.reliability_table().loc["F1", ["alpha", "omega"]].round(2).to_dict()
+        {'alpha': 0.45, 'omega': 0.46}
         """
         fit, alpha = self._fit, level(alpha)
         factors, scales = self._scales("reliability_table")
@@ -195,6 +202,20 @@ class ScaleStatistics:
         ----------
         original : bool
             Take the correlations' arithmetic means, and not the geometric ones of HTMT2.
+
+        Returns
+        -------
+        DataFrame
+            Scales by scales. ``attrs["items"]`` lists each one's items.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> lines = "warm =~ A2 + A3 + A5; tense =~ N1 + N2 + N3"
+        >>> answers = datasets.load_bfi().head(500).dropna()
+        >>> results = ConfirmatoryFactor.from_formula(lines, answers, ordinal="auto").fit()
+        >>> round(float(results.htmt().loc["warm", "tense"]), 2)
+        0.08
         """
         scales = self._scales("htmt")[1]
         kept = np.flatnonzero(~scales.generals.any(axis=0))

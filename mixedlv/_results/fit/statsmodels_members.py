@@ -24,7 +24,15 @@ def _z_only(flag: bool | None, name: str) -> None:
 
 
 class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
-    """statsmodels' members, each made right for a constrained model or refused with a reason."""
+    """statsmodels' members, each made right for a constrained model or refused with a reason.
+
+    Attributes
+    ----------
+    scale : float
+        Always 1: the covariance needs no scaling.
+    k_constant : int
+        Always 0: ``df_model`` counts the intercepts.
+    """
 
     _fit: Fit
     scale = 1.0
@@ -36,7 +44,11 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
 
     @property
     def params(self) -> pd.Series:
-        """The estimates: ``intercept.*``, ``coef.*``, ``unique_var.*`` and ``loading.F*.*``."""
+        """The estimates: ``intercept.*``, ``coef.*``, ``unique_var.*`` and ``loading.F*.*``.
+
+        A stated model has its other free parameters too. With groups, the loadings are
+        ``raw_loading.*``, and the name of what is one group's own ends in that group's label.
+        """
         return self._labelled(self._fit.problem.vector.of(self._fit.params))
 
     @property
@@ -66,6 +78,18 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
         ----------
         alpha : float
             One less the coverage.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter. The intervals follow ``cov_type``.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.conf_int().loc["intercept.Q1"].round(2).tolist()
+        [-0.42, 0.13]
         """
         reach = stats.norm.isf(level(alpha) / 2) * self.bse
         return pd.concat([self.params - reach, self.params + reach], axis=1)
@@ -87,7 +111,7 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
 
     @property
     def df_model(self) -> int:
-        """The number of free parameters, which is less than ``len(params)``."""
+        """The number of free parameters, which constraints make less than ``len(params)``."""
         return self._fit.problem.shape.n_free
 
     df_modelwc = df_model
@@ -168,6 +192,19 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
             A factor to multiply by.
         cov_p : array_like, optional
             A covariance to use instead.
+
+        Returns
+        -------
+        DataFrame, ndarray or float
+            Parameters by parameters; an array with ``r_matrix``, and a variance for a single
+            ``column``.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.cov_params(column=["intercept.Q1", "intercept.Q2"]).shape
+        (2, 2)
         """
         cov = self.normalized_cov_params * (1.0 if scale is None else scale)
         cov = cov if cov_p is None else self._labelled(np.asarray(cov_p))
@@ -196,6 +233,19 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
             A covariance to use instead of ``cov_params()``.
         use_t : bool, optional
             Must not be True.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            Each hypothesis's ``effect``, ``sd``, ``statistic`` and ``pvalue``.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> test = results.t_test("intercept.Q1 = intercept.Q5")
+        >>> round(test.pvalue.item(), 2)
+        0.33
         """
         _z_only(use_t, "use_t")
         return wald.z_test(self._fit, r_matrix, cov_p)
@@ -213,6 +263,19 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
             Must not be True.
         scalar : bool
             Accepted for statsmodels' sake; the statistic is always a scalar.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            The ``statistic`` and its ``pvalue``.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> test = results.wald_test("intercept.Q1 = intercept.Q5, intercept.Q2 = intercept.Q4")
+        >>> round(float(test.statistic), 1)
+        7.9
         """
         _z_only(use_f, "use_f")
         return wald.wald_test(self._fit, r_matrix, cov_p)
@@ -224,6 +287,19 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
         ----------
         scalar : bool
             As in `wald_test`.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.WaldTestResults
+            Its ``table`` has each term's ``statistic``, ``pvalue`` and ``df_constraint``.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> formula = "np.log(bili) + albumin + hepato + spiders ~ age"
+        >>> results = MixedFactor.from_formula(formula, datasets.load_pbc()).fit()
+        >>> results.wald_test_terms().table["statistic"].round(1).to_dict()
+        {'age': 22.0}
         """
         return wald.wald_test_terms(self._fit)
 
@@ -269,26 +345,65 @@ class ParameterResults(ReadOnly, GenericLikelihoodModelResults):
         return SandwichParts(self)
 
     def f_test(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Not available; use `wald_test`."""
+        """Not available; use `wald_test`.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> round(float(results.wald_test("intercept.Q1 = intercept.Q5").pvalue), 2)
+        0.33
+        """
         raise NotImplementedError("This model has no exact F distribution. Use wald_test.")
 
     def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Not available; use `t_test`."""
+        """Not available; use `t_test`.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> formula = "np.log(bili) + albumin + hepato + spiders ~ age"
+        >>> results = MixedFactor.from_formula(formula, datasets.load_pbc()).fit()
+        >>> test = results.t_test("coef.age.hepato = coef.age.spiders")
+        """
         raise NotImplementedError(
             "A covariate has one effect on each indicator. Name the pair in t_test, or use "
             "wald_test_terms."
         )
 
     def get_prediction(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Not available; use `predict`."""
+        """Not available; use `predict`.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.predict().shape
+        (1000, 5)
+        """
         raise NotImplementedError("There is no single response to give intervals for. Use predict.")
 
     def get_nlfun(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Not available; use the ``*_bse`` attributes or `bootstrap`."""
+        """Not available; use the ``*_bse`` attributes or `bootstrap`.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> draws = results.bootstrap(5).params
+        >>> error = (draws["intercept.Q1"] / draws["intercept.Q2"]).std()
+        """
         raise NotImplementedError(
             "Apply the function to bootstrap().params, or use cov_params() for the delta method."
         )
 
     def initialize(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Not available; results are read-only."""
+        """Not available; results are read-only.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> robust = results.model.fit(cov_type="HC0")
+        """
         raise NotImplementedError("Results are read-only. Call model.fit() for new ones.")

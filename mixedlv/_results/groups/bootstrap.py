@@ -6,8 +6,7 @@ import pandas as pd
 
 from ..._common.messages import one_of
 from ..._common.runtime import Runtime
-from ..._core.quantities import Quantity
-from ..._data.columns.array_axes import Axis, label
+from ..._data.columns.array_axes import label
 from ..._inference.groups.bootstrap import bootstrap_groups
 from ..._inference.groups.fit import GroupedFit
 from ..outcomes.bootstrap import BootstrapResults
@@ -15,14 +14,43 @@ from .base import GroupedEstimates
 
 
 class GroupedBootstrap(BootstrapResults):
-    """Draws of the ``params`` of a model with groups."""
+    """Draws of the ``params`` of a model with groups.
+
+    Examples
+    --------
+    >>> from mixedlv import ConfirmatoryFactor, datasets
+    >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+    >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+    >>> results.bootstrap(3).conf_int().shape  # use hundreds of draws
+    (18, 2)
+    """
 
     _fit: GroupedFit
     _replicate = staticmethod(bootstrap_groups)
     _tabled = ("params",)
 
-    def _quantity(self, of: str) -> tuple[Quantity, Axis]:
-        return super()._quantity(one_of("of", of, self._tabled))
+    def draws(self, of: str = "params") -> pd.DataFrame:
+        """Return one row for each successful draw.
+
+        Parameters
+        ----------
+        of : {"params"}
+            With groups, nothing else is drawn.
+
+        Returns
+        -------
+        DataFrame
+            Draws by parameters.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> results.bootstrap(3).draws().shape
+        (3, 18)
+        """
+        return super().draws(one_of("of", of, self._tabled))
 
     @property
     def loadings_bse(self) -> pd.DataFrame:
@@ -44,10 +72,28 @@ class Resampling(GroupedEstimates):
         search: str = "local",
         n_jobs: int | None = 1,
         progress: bool | None = None,
-    ) -> BootstrapResults:
+    ) -> GroupedBootstrap:
         """Refit the model to resampled data, for the errors and intervals of ``params``.
 
         Rows are drawn within their groups. Clusters, and a survey's units, are drawn as without
-        groups. The arguments are those of `MixedFactorResults.bootstrap`.
+        groups.
+
+        Parameters
+        ----------
+        nrep, method, seed, search, n_jobs, progress
+            As in `MixedFactorResults.bootstrap`.
+
+        Returns
+        -------
+        GroupedBootstrap
+            The draws of ``params``, with their standard deviations and percentile intervals.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> results.bootstrap(3).params.shape  # use hundreds of draws
+        (3, 18)
         """
         return GroupedBootstrap(self._fit, nrep, method, search, seed, Runtime(n_jobs, progress))

@@ -50,6 +50,16 @@ class DifTests(GroupedEstimates):
         Returns
         -------
         DifResults
+            Each variable's test, the names of those ``flagged``, and the fit in which they are
+            free.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> results.dif().flagged
+        ['A2']
         """
         fit, alpha = self._fit, level(alpha)
         if adjust is not None:
@@ -85,6 +95,14 @@ class DifResults(PrintedResult):
     ----------
     results : GroupedResults
         The partially invariant fit, in which the flagged variables are free unless a note says not.
+
+    Examples
+    --------
+    >>> from mixedlv import ConfirmatoryFactor, datasets
+    >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+    >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+    >>> results.dif().table["effect_size"].round(2).to_dict()
+    {'A2': 0.14, 'A3': -0.01, 'A4': 0.1, 'A5': -0.06}
     """
 
     results: Any
@@ -140,7 +158,21 @@ class DifResults(PrintedResult):
         return list(self._table.index[self._table["flagged"]])
 
     def summary(self) -> Summary:
-        """Return the tests, and what was freed."""
+        """Return the tests, and what was freed.
+
+        Returns
+        -------
+        Summary
+            A row for each variable, and notes on how to read the effects.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> results.dif().summary().title
+        'Differential Item Functioning'
+        """
         problem = self._found.fit.problem
         method = multitest_methods_names[multitest_alias[self._adjust]] if self._adjust else "none"
         facts = [
@@ -217,6 +249,14 @@ class DifResults(PrintedResult):
         Returns
         -------
         matplotlib.figure.Figure
+            A panel for each item, with a curve for each group.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> figure = results.dif().plot("A2")
         """
         if items is None and not self.flagged:
             raise ValueError("No variable is flagged. Name those to draw, as items=.")

@@ -47,7 +47,17 @@ def _status(step: Step) -> str:
 
 
 class InvarianceTest(PrintedResult):
-    """The fits at each level of invariance, each tested against the one before."""
+    """The fits at each level of invariance, each tested against the one before.
+
+    Examples
+    --------
+    >>> from mixedlv import ConfirmatoryFactor, datasets
+    >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+    >>> model = ConfirmatoryFactor.from_formula(line, bfi, groups="gender")
+    >>> ladder = model.test_invariance()
+    >>> list(ladder.results)
+    ['configural', 'metric', 'scalar', 'strict']
+    """
 
     _steps: list[Step]
     _results: dict[str, Any]
@@ -94,7 +104,21 @@ class InvarianceTest(PrintedResult):
         return table
 
     def summary(self) -> Summary:
-        """Return the table, and say what may be compared between the groups."""
+        """Return the table, and say what may be compared between the groups.
+
+        Returns
+        -------
+        Summary
+            The fits, their indices and their tests. The verdict is in the notes.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> model = ConfirmatoryFactor.from_formula(line, bfi, groups="gender")
+        >>> model.test_invariance().summary().title
+        'Measurement Invariance'
+        """
         table = self.table
 
         def block(title: str, columns: dict[str, tuple[str, Any]]) -> Block:

@@ -28,7 +28,21 @@ class GroupedTests(GroupedEstimates):
         Parameters
         ----------
         alpha, method, scaled, progress
-            As in `MixedFactorResults.fit_indices`, which also describes the result.
+            As in `MixedFactorResults.fit_indices`.
+
+        Returns
+        -------
+        Series
+            ``chi2``, ``df``, ``pvalue``, ``rmsea``, ``cfi`` and the others of
+            `MixedFactorResults.fit_indices`, for all groups together.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> results.fit_indices()[["df", "cfi"]].round(2).to_dict()
+        {'df': 10.0, 'cfi': 0.99}
         """
         alone = GroupsAlone(Runtime(progress=progress))
         return fit_indices(GroupedYardsticks(self._fit, alone), alpha, method, scaled)
@@ -50,7 +64,20 @@ class GroupedTests(GroupedEstimates):
         Returns
         -------
         statistic, pvalue : float
+            The likelihood ratio's chi-square, and its p-value.
         df : int
+            The number of further constraints.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> build = ConfirmatoryFactor.from_formula
+        >>> scalar = build(line, bfi, groups="gender").fit()
+        >>> metric = build(line, bfi, groups="gender", invariance="metric").fit()
+        >>> statistic, pvalue, df = metric.compare_lr_test(scalar)
+        >>> round(statistic, 1), df
+        (21.3, 3)
         """
         if not isinstance(restricted, GroupedEstimates):
             raise ValueError(

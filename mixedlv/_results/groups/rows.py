@@ -58,25 +58,114 @@ class GroupedRows(GroupedEstimates):
         groups : str or array_like, optional
             The new rows' groups, or their column's name. By default it is the model's own column.
             With a Dask DataFrame it is a name or a Dask Series.
+
+        Returns
+        -------
+        DataFrame
+            Rows by factors, with the data's index.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> results.factor_scores().shape
+        (2800, 1)
         """
         return score_table("mean", self._fit.problem, self._scoring_model(), data, exog, groups)
 
     def factor_scores_bse(
         self, data: Any = None, exog: Any = None, *, groups: Any = None
     ) -> pd.DataFrame:
-        """Return the standard errors of `factor_scores`, which has the same arguments."""
+        """Return the scores' standard errors: the factors' spread given a row and its group.
+
+        Parameters
+        ----------
+        data, exog, groups
+            As in `factor_scores`.
+
+        Returns
+        -------
+        DataFrame
+            Rows by factors, on the scale of `factor_scores`.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> results.factor_scores_bse().shape
+        (2800, 1)
+        """
         return score_table("sd", self._fit.problem, self._scoring_model(), data, exog, groups)
 
     def loglikeobs(self, data: Any = None, exog: Any = None, *, groups: Any = None) -> pd.Series:
-        """Return each row's unweighted log-likelihood, given its group; see `factor_scores`."""
+        """Return the log-likelihood of each row's observed cells, given its group.
+
+        Parameters
+        ----------
+        data, exog, groups
+            As in `factor_scores`.
+
+        Returns
+        -------
+        Series
+            A value for each row, with the data's index. Weights are not applied.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> round(float(results.loglikeobs().sum()), 1), round(results.llf, 1)
+        (-17515.9, -17515.9)
+        """
         return output_at(RowModel.loglikes, self._fit.problem, self._fit.params, data, exog, groups)
 
     def predict(self, data: Any = None, exog: Any = None, *, groups: Any = None) -> pd.DataFrame:
-        """Do as `MixedFactorResults.predict`, given each row's group; see `factor_scores`."""
+        """Return each variable's mean given the row's other observed variables and its group.
+
+        Parameters
+        ----------
+        data, exog, groups
+            As in `factor_scores`.
+
+        Returns
+        -------
+        DataFrame
+            With the columns of `MixedFactorResults.predict`, and the data's index.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> results.predict(bfi.head(2), groups=[1, 2]).shape
+        (2, 4)
+        """
         return prediction_table(self._fit.problem, self._fit.params, data, exog, groups)
 
     def impute(self, data: Any = None, exog: Any = None, *, groups: Any = None) -> pd.DataFrame:
-        """Do as `MixedFactorResults.impute`, given each row's group; see `factor_scores`."""
+        """Return the coded indicators with their gaps filled, given each row's group.
+
+        Parameters
+        ----------
+        data, exog, groups
+            As in `factor_scores`.
+
+        Returns
+        -------
+        DataFrame
+            Coded and filled as by `MixedFactorResults.impute`, with the data's index.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> int(results.impute().isna().sum().sum())
+        0
+        """
         return output_at(RowModel.imputed, self._fit.problem, self._fit.params, data, exog, groups)
 
     def simulate(
@@ -95,6 +184,14 @@ class GroupedRows(GroupedEstimates):
         -------
         DataFrame
             The last column has the groups, under their column's name or else as ``group``.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> list(results.simulate(100, seed=0))
+        ['A2', 'A3', 'A4', 'A5', 'gender']
         """
         problem, rng = self._fit.problem, np.random.default_rng(seed)
         design = problem.data.design

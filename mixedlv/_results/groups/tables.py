@@ -57,6 +57,19 @@ class GroupTables(GroupedEstimates):
         ----------
         label
             One of `groups`.
+
+        Returns
+        -------
+        OneGroupResults
+            That group's view of this fit. Nothing is fitted again.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> results.group(1).nobs
+        919
         """
         if (position := self._fit.problem.groups.position(label)) < 0:
             raise ValueError(f"label must be one of the groups {self.groups}, not {label!r}.")
@@ -71,6 +84,20 @@ class GroupTables(GroupedEstimates):
         ----------
         alpha : float
             One less the intervals' coverage.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter of each group. The column ``group`` follows ``rhs``.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> table = results.parameter_table()
+        >>> table.query("op == '=~' and rhs == 'A3'")["standardized"].round(2).tolist()
+        [0.79, 0.74]
         """
         tables = [self.group(label).parameter_table(alpha) for label in self.groups]
         for label, table in zip(self.groups, tables, strict=True):
@@ -103,14 +130,14 @@ class GroupTables(GroupedEstimates):
         Returns
         -------
         Summary
-            It prints as text, and has ``as_html()``, ``as_latex()`` and ``as_csv()``.
+            The tables, with notes on the data and on anything doubtful.
 
         Examples
         --------
         >>> from mixedlv import ConfirmatoryFactor, datasets
-        >>> bfi = datasets.load_bfi().dropna()
-        >>> model = ConfirmatoryFactor.from_formula("f =~ N1 + N2 + N3", bfi, groups="gender")
-        >>> model.fit().summary(compact=True).tables[1].title
+        >>> line, bfi = "warm =~ A2 + A3 + A4 + A5", datasets.load_bfi()
+        >>> results = ConfirmatoryFactor.from_formula(line, bfi, groups="gender").fit()
+        >>> results.summary(compact=True).tables[1].title
         'Factor means (std err)'
         """
         alpha = level(alpha)

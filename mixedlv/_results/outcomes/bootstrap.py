@@ -26,10 +26,19 @@ class BootstrapResults(PrintedResult):
     Attributes
     ----------
     method : {"cases", "parametric"}
+        Whether the rows were resampled or simulated.
     nrep : int
         The number of draws made.
     n_failed : int
         How many had no finite estimate. They are left out of every figure.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> results = MixedFactor(datasets.load_lsat7()).fit()
+    >>> bootstrap = results.bootstrap(5)  # use hundreds of draws
+    >>> bootstrap.nrep, bootstrap.n_failed
+    (5, 0)
     """
 
     method: str
@@ -86,6 +95,20 @@ class BootstrapResults(PrintedResult):
         Parameters
         ----------
         of : {"params", "communalities", "contribution_ratios", "cumulative_contribution"}
+            The quantity to give.
+
+        Returns
+        -------
+        DataFrame
+            Draws by the quantity's entries.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> bootstrap = results.bootstrap(5)  # use hundreds of draws
+        >>> bootstrap.draws("communalities").shape
+        (5, 5)
         """
         quantity, axis = self._quantity(of)
         return label(quantity(self._draws), None, axis)
@@ -127,6 +150,19 @@ class BootstrapResults(PrintedResult):
             One less the coverage.
         of : str
             As in `draws`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each column of `draws`.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> bootstrap = results.bootstrap(5)  # use hundreds of draws
+        >>> bootstrap.conf_int(0.1).shape
+        (10, 2)
         """
         return self.draws(of).quantile([level(alpha) / 2, 1 - alpha / 2]).T.set_axis([0, 1], axis=1)
 
@@ -137,6 +173,19 @@ class BootstrapResults(PrintedResult):
         ----------
         alpha : float
             One less the coverage.
+
+        Returns
+        -------
+        Summary
+            The tables, with a note of any draws that failed.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> bootstrap = results.bootstrap(5)  # use hundreds of draws
+        >>> bootstrap.summary().title
+        'Bootstrap'
         """
         fit = self._fit
         clusters = self.method == "cases" and fit.covariance.n_groups

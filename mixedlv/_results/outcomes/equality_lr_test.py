@@ -20,11 +20,24 @@ class EqualCommunalitiesTest(PrintedResult):
 
     Attributes
     ----------
-    statistic, pvalue : float
+    statistic : float
+        The likelihood ratio's chi-square, divided by `scaling_factor`.
+    pvalue : float
+        The chance of so large a statistic if the communalities are equal.
     df : int
         The number of variables less one.
-    equal, free : MixedFactorResults
-        The two fits.
+    equal : MixedFactorResults
+        The fit with equal communalities.
+    free : MixedFactorResults
+        The fit with free ones.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> results = MixedFactor(datasets.load_lsat7()).fit()
+    >>> statistic, pvalue, df = results.test_equal_communalities()
+    >>> round(statistic, 1), df
+    (11.8, 4)
     """
 
     statistic: float
@@ -53,7 +66,20 @@ class EqualCommunalitiesTest(PrintedResult):
         return iter((self.statistic, self.pvalue, self.df))
 
     def summary(self) -> Summary:
-        """Return both fits' figures, the test, and what it means."""
+        """Return both fits' figures, the test, and what it means.
+
+        Returns
+        -------
+        Summary
+            The test and a row for each fit. The verdict, at the 5% level, is the first note.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.test_equal_communalities().summary().notes[0]
+        'Equal communalities are rejected at the 5% level (p = 0.019).'
+        """
         facts = [
             ("Null hypothesis", "equal communalities"),
             ("Scaled chi-square" if self._scaling else "Chi-square", fixed(self.statistic, 2)),

@@ -17,8 +17,19 @@ class CommunalitiesScoreTest(PrintedResult):
 
     Attributes
     ----------
-    statistic, pvalue : float
+    statistic : float
+        The chi-square, which follows the fit's ``cov_type``.
+    pvalue : float
+        The chance of so large a statistic if the communalities are equal.
     df : int
+        The degrees of freedom.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> results = MixedFactor(datasets.load_lsat7()).fit()
+    >>> results.score_test_communalities().strain.idxmax()
+    'Q3'
     """
 
     statistic: float
@@ -55,7 +66,20 @@ class CommunalitiesScoreTest(PrintedResult):
         return iter((self.statistic, self.pvalue, self.df))
 
     def summary(self) -> Summary:
-        """Return the test, each variable's strain, and what they mean."""
+        """Return the test, each variable's strain, and what they mean.
+
+        Returns
+        -------
+        Summary
+            The test, and a row for each variable.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.score_test_communalities().summary().title
+        'Score Test of Equal Communalities'
+        """
         facts = [
             ("Null hypothesis", "equal communalities"),
             ("Chi-square", fixed(self.statistic, 2)),

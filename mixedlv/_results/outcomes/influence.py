@@ -28,6 +28,14 @@ class Influence(PrintedResult):
     The names are those of statsmodels' ``MLEInfluence``, and every table has the data's index.
     With frequency weights one observation is left out, not all that the row counts. A row that
     counts for nothing has 0, and one that alone determines a covariate's coefficients has NaN.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> influence = MixedFactor(datasets.load_lsat7()).fit().get_influence()
+    >>> distances, _ = influence.cooks_distance
+    >>> round(float(distances.max()), 3)
+    0.006
     """
 
     _fit: Fit
@@ -118,7 +126,20 @@ class Influence(PrintedResult):
         return pd.Series(leverages(self._fit.problem, self._rows), self._index, name="hat_diag")
 
     def summary_frame(self) -> pd.DataFrame:
-        """Return `dfbetas` as ``dfb_<parameter>``, then ``cooks_d`` and ``hat_diag``."""
+        """Return `dfbetas` as ``dfb_<parameter>``, then ``cooks_d`` and ``hat_diag``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of the data's, with its index.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> influence = MixedFactor(datasets.load_lsat7()).fit().get_influence()
+        >>> list(influence.summary_frame())[-3:]
+        ['dfb_loading.F1.Q5', 'cooks_d', 'hat_diag']
+        """
         leverage = self.hat_matrix_diag.to_numpy()
         return self.dfbetas.add_prefix("dfb_").assign(cooks_d=self._distances, hat_diag=leverage)
 
@@ -135,16 +156,26 @@ class Influence(PrintedResult):
         Parameters
         ----------
         y_var : {"cooks", "dfbeta", "hat"}
+            Draw `cooks_distance`, one column of `dfbetas`, or `hat_matrix_diag`.
         threshold : float, optional
             Label the rows whose value is larger than this in size. By default, the five largest.
         title : str, optional
+            The plot's title.
         ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
         idx : str or int, optional
             For ``"dfbeta"``, the parameter's name or position.
 
         Returns
         -------
         matplotlib.figure.Figure
+            A point for each row.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> influence = MixedFactor(datasets.load_lsat7()).fit().get_influence()
+        >>> figure = influence.plot_index("dfbeta", idx="intercept.Q1")
         """
         if one_of("y_var", y_var, ("cooks", "dfbeta", "hat")) == "dfbeta":
             parameter = self._parameter(idx)
@@ -185,6 +216,19 @@ class Influence(PrintedResult):
         Parameters
         ----------
         n_rows : int
+            How many rows to list.
+
+        Returns
+        -------
+        Summary
+            Each row's distance, and that estimate with the row and without it.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> influence = MixedFactor(datasets.load_lsat7()).fit().get_influence()
+        >>> influence.summary(3).title
+        'Influence of Single Rows'
         """
         facts = [
             ("No. observations", whole(self._fit.problem.data.nobs)),

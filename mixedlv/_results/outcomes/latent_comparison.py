@@ -30,19 +30,36 @@ class LatentComparison(PrintedResult):
 
     Attributes
     ----------
-    llf_grassmann, llf_normal : float
-        The two log-likelihoods.
-    llr, llr_se : float
-        ``llf_grassmann - llf_normal``, and its standard error under the fit's ``cov_type``.
-    statistic, pvalue : float
-        ``llr / llr_se`` and its two-sided normal p-value.
+    llf_grassmann : float
+        The log-likelihood with the paper's factors.
+    llf_normal : float
+        The log-likelihood with normal factors.
+    llr : float
+        ``llf_grassmann - llf_normal``.
+    llr_se : float
+        The standard error of ``llr``, under the fit's ``cov_type``.
+    statistic : float
+        ``llr / llr_se``.
+    pvalue : float
+        The statistic's two-sided normal p-value.
     preferred : {"grassmann", "normal", None}
         The value of ``latent`` that the data favour at level ``alpha``.
     alpha : float
+        The level of the test.
     integration_error : float
         The estimated error of the numerical integrals in ``llr``.
-    grassmann, normal : MixedFactorResults
-        The two fits.
+    grassmann : MixedFactorResults
+        The fit with the paper's factors.
+    normal : MixedFactorResults
+        The fit with normal factors.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> results = MixedFactor(datasets.load_lsat7()).fit()
+    >>> comparison = results.compare_latent()
+    >>> comparison.preferred is None  # neither fits significantly better
+    True
     """
 
     llf_grassmann: float
@@ -108,7 +125,20 @@ class LatentComparison(PrintedResult):
         yield from vuong_notes.dependence_notes(self.normal._fit)
 
     def summary(self) -> Summary:
-        """Return the figures, and a sentence on which factors the data favour."""
+        """Return the figures, and a sentence on which factors the data favour.
+
+        Returns
+        -------
+        Summary
+            The test and both fits' figures. The verdict is the first note.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.compare_latent().summary().title
+        "The Paper's Factors against Normal Factors"
+        """
         both = self.grassmann, self.normal
         facts = [
             ("No. observations", whole(self.normal.nobs)),

@@ -27,22 +27,36 @@ class QuantificationComparison(PrintedResult):
     llf : float
         The mixed model's log-likelihood.
     llf_quantified : float
-        The quantified model's, on the same sample space.
+        The quantified model's log-likelihood, on the same sample space.
     llf_density : float
-        The Gaussian fit's own figure, for reference only.
-    llr, llr_se : float
-        ``llf - llf_quantified`` and its standard error.
-    statistic, pvalue : float
-        ``(llr - df_model + df_model_quantified) / llr_se`` and its two-sided normal p-value.
+        The Gaussian fit's own log-likelihood, for reference only.
+    llr : float
+        ``llf - llf_quantified``.
+    llr_se : float
+        The standard error of ``llr``.
+    statistic : float
+        ``(llr - df_model + df_model_quantified) / llr_se``.
+    pvalue : float
+        The statistic's two-sided normal p-value.
     preferred : {"mixed", "quantified", None}
         The model that the data favour at level ``alpha``.
     alpha : float
-    corr_r2, corr_r2_quantified : float
-        How well each model reproduces the observed correlations.
+        The level of the test.
+    corr_r2 : float
+        How well the mixed model reproduces the observed correlations.
+    corr_r2_quantified : float
+        How well the quantified model reproduces them.
     integration_error : float
         The estimated standard error of the numerical integrals in ``llr``.
     quantified : MixedFactorResults
         The Gaussian fit.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> results = MixedFactor(datasets.load_lsat7()).fit()
+    >>> results.compare_quantification().preferred
+    'mixed'
     """
 
     llf: float
@@ -101,7 +115,20 @@ class QuantificationComparison(PrintedResult):
         return vuong_notes.verdict(test, {name: f"the {name} model" for name in _NAMES}, proviso)
 
     def summary(self) -> Summary:
-        """Return the figures, and a sentence on which model the data favour."""
+        """Return the figures, and a sentence on which model the data favour.
+
+        Returns
+        -------
+        Summary
+            The test and both fits' figures. The verdict is the first note.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.compare_quantification().summary().title
+        'Mixed Model against Quantification'
+        """
         facts = [
             ("No. observations", whole(self.quantified.nobs)),
             ("Factors", whole(self._mixed.problem.n_factors)),

@@ -37,9 +37,19 @@ class Screening(PrintedResult):
         How many leading eigenvalues exceed their ``threshold``. It may be 0.
     kmo : float
         The overall measure of sampling adequacy. Below 0.5 is commonly called unacceptable.
-    statistic, pvalue : float
-        Bartlett's test that the variables are uncorrelated.
+    statistic : float
+        Bartlett's chi-square, which tests that the variables are uncorrelated.
+    pvalue : float
+        The p-value of Bartlett's test.
     df : int
+        The degrees of freedom of Bartlett's test.
+
+    Examples
+    --------
+    >>> from mixedlv import MixedFactor, datasets
+    >>> screening = MixedFactor(datasets.load_lsat7()).screen()
+    >>> screening.eigenvalues["observed"].round(2).tolist()
+    [1.59, 0.96, 0.9, 0.82, 0.73]
     """
 
     n_factors: int
@@ -90,15 +100,36 @@ class Screening(PrintedResult):
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
 
         Returns
         -------
         matplotlib.figure.Figure
+            The columns of `eigenvalues` against their number.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> screening = MixedFactor(datasets.load_lsat7()).screen()
+        >>> figure = screening.plot()
         """
         return charts.scree(self.eigenvalues, self.n_factors, ax)
 
     def summary(self) -> Summary:
-        """Return the three checks, the leading eigenvalues and each variable's KMO."""
+        """Return the three checks, the leading eigenvalues and each variable's KMO.
+
+        Returns
+        -------
+        Summary
+            The tables, with notes on what they suggest and how they were made.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> screening = MixedFactor(datasets.load_lsat7()).screen()
+        >>> screening.summary().title
+        'Screening of the Correlations'
+        """
         facts = [
             ("No. observations", whole(self._nobs)),
             ("Factors suggested", whole(self.n_factors)),

@@ -58,6 +58,15 @@ class ModificationResults(FitResults):
             With ``residuals``, the first columns are lavaan's ``lhs``, ``op`` and ``rhs``, and
             ``epc`` is in the units of `parameter_table`, not of ``loadings``. ``attrs["notes"]``
             names any kind of line that the model could not be given.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> lines = "warm =~ A2 + A3 + A5; tense =~ N1 + N2 + N3"
+        >>> answers = datasets.load_bfi().head(500).dropna()
+        >>> results = ConfirmatoryFactor.from_formula(lines, answers, ordinal="auto").fit()
+        >>> results.modification_indices().loc[0, ["factor", "variable"]].tolist()
+        ['tense', 'A5']
         """
         fit, problem = self._fit, self._fit.problem
         if problem.pattern is None:

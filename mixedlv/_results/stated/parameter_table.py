@@ -27,6 +27,15 @@ class ParameterTable(FitResults):
             ``upper``. A fixed parameter has the error 0 and no test. ``standardized``, with
             ``standardized_std_err``, is lavaan's ``std.all``: every variable, factor and covariate
             has variance 1. It is NaN where a discrete variable's parameter has no such value.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line = "skill =~ Q1 + Q2 + Q3 + Q4 + Q5"
+        >>> results = ConfirmatoryFactor.from_formula(line, datasets.load_lsat7()).fit()
+        >>> table = results.parameter_table()
+        >>> table.loc[table["op"] == "=~", "standardized"].round(2).tolist()
+        [0.46, 0.53, 0.67, 0.42, 0.36]
         """
         if self._fit.problem.pattern is None:
             raise ValueError(

@@ -44,11 +44,43 @@ class StandardizedOmega(FitResults):
         ----------
         reverse : bool
             Reverse the items that run against the others before adding them.
+
+        Returns
+        -------
+        Series
+            A value for each factor; NaN for one that has no items with scores.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line = "skill =~ Q1 + Q2 + Q3 + Q4 + Q5"
+        >>> results = ConfirmatoryFactor.from_formula(line, datasets.load_lsat7()).fit()
+        >>> results.reliability().round(2).to_dict()
+        {'skill': 0.61}
         """
         omega, known = self._omega(reverse)
         return self._fit.table(omega, self._fit.problem.axes.factors).where(known).rename("omega")
 
     def reliability_bse(self, *, reverse: bool = False) -> pd.Series:
-        """Return the standard errors of `reliability`, with the same argument."""
+        """Return the standard errors of `reliability`.
+
+        Parameters
+        ----------
+        reverse : bool
+            As in `reliability`.
+
+        Returns
+        -------
+        Series
+            A value for each factor. They follow ``cov_type``.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> line = "skill =~ Q1 + Q2 + Q3 + Q4 + Q5"
+        >>> results = ConfirmatoryFactor.from_formula(line, datasets.load_lsat7()).fit()
+        >>> results.reliability_bse().round(2).to_dict()
+        {'skill': 0.03}
+        """
         omega, known = self._omega(reverse)
         return self._fit.error_table(omega, self._fit.problem.axes.factors).where(known)
