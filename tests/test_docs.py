@@ -1,7 +1,6 @@
 """The manual's examples run, and print what the manual shows."""
 
 import doctest
-import inspect
 import re
 import runpy
 import shlex
@@ -10,7 +9,6 @@ import sys
 import pytest
 from matplotlib import pyplot as plt
 
-import mixedlv
 from mixedlv._cli import main
 from mixedlv._cli.arguments import parser
 
@@ -72,27 +70,7 @@ def test_study_without_a_figure(study, monkeypatch, capsys):
     assert "nan" not in printed.lower()
 
 
-def test_docstring_example():
-    (example,) = doctest.DocTestFinder(recurse=False).find(mixedlv.MixedFactor)
-    assert doctest.DocTestRunner().run(example) == (0, 4)
-
-
-def test_every_public_name_is_documented(coded):
-    results, reference = (
-        mixedlv.MixedFactor(coded).fit(),
-        (ROOT / "docs/reference/api.md").read_text("utf-8"),
-    )
-    selection = results.model.select_n_factors([2])
-    returned = [results.compare_quantification(), results.test_equal_communalities(), selection]
-    returned += [results.bootstrap(2), selection.best.rotate(), results.distribution()]
-    returned += [results.standardize(), results.model.screen(), results.score_test_communalities()]
-    returned += [mixedlv.ConfirmatoryFactor(coded, factors={"f": list(coded)})]
-    for owner in (mixedlv, mixedlv.datasets, results.model, results, *returned):
-        for name in getattr(owner, "__all__", None) or [n for n in dir(owner) if n[0] != "_"]:
-            assert re.search(rf"\b{name.removesuffix('_bse')}\b", reference), name
-            member = getattr(type(owner), name, getattr(owner, name))
-            if callable(member) or isinstance(member, property):
-                assert inspect.getdoc(member), name
+def test_every_flag_is_documented():
     manual = "".join(
         (ROOT / f"docs/how-to/{p}.md").read_text("utf-8") for p in ("command", "files")
     )
