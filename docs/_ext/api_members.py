@@ -42,6 +42,7 @@ class Member(NamedTuple):
     kind: str  # "method", "classmethod", "property" or "attribute"
     doc: str
     value: Any = None
+    type_in_words: str = ""
 
     @property
     def summary(self) -> str:
@@ -63,8 +64,8 @@ def _members(cls: type) -> list[Member]:
     for base in reversed(cls.__mro__):
         if base.__module__.startswith("mixedlv"):
             for names, kind, lines in NumpyDocString(inspect.getdoc(base))["Attributes"]:
-                doc = "\n".join([*lines, "", f":Type: {kind}"] if kind else lines)
-                found |= {name: Member(name, "attribute", doc) for name in names.split(", ")}
+                for name in names.split(", "):
+                    found[name] = Member(name, "attribute", "\n".join(lines), type_in_words=kind)
     for name, value in inspect.getmembers(cls):
         if isinstance(value, property):
             found[name] = Member(name, "property", inspect.getdoc(value) or "", value)

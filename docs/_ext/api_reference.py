@@ -51,7 +51,7 @@ def _signature(function: Any, has_self: bool = False) -> str:
 
 
 def _formatted(doc: str) -> list[str]:
-    links = {name: name for name in _classes()}
+    links = {name: f":py:class:`{name}`" for name in _classes()}
     config = {"xref_param_type": True, "xref_aliases": links, "xref_ignore": "all"}
     parsed = SphinxDocString(doc, config=config)
     parsed["Attributes"] = []  # they are listed with the other members
@@ -66,7 +66,7 @@ def _table(topic: str, members: list[Member]) -> Iterator[str]:
     else:
         rows = [list(row) for _, row in groupby(members, lambda m: m.name.removesuffix("_bse"))]
     yield from (f".. rubric:: {topic}", "")
-    yield from (".. list-table::", "   :class: members", "   :widths: 38 62", "")
+    yield from (".. list-table::", "   :class: members", "   :widths: 40 60", "")
     for row in rows:
         yield "   * - " + ", ".join(map(_link, row))
         yield f"     - {row[0].summary}"
@@ -85,6 +85,8 @@ def _link(member: Member) -> str:
 def _entry(member: Member) -> Iterator[str]:
     signature = _signature(member.value, member.kind == "method") if member.is_callable else ""
     yield f".. py:{member.kind}:: {member.name}{signature}"
+    if member.type_in_words:
+        yield f"   :annotation: : {member.type_in_words}"
     if member.only_refuses:
         yield "   :no-contents-entry:"
     yield ""
@@ -98,6 +100,8 @@ def _class(name: str, cls: type, is_exported: bool) -> Iterator[str]:
     topics = members_by_topic(cls)
     for topic, members in topics.items():
         yield from _indented(_table(topic, members))
+    if topics:
+        yield from _indented([".. rubric:: Each member in full", ""])
     for members in topics.values():
         for member in filter(_has_entry, members):
             yield from _indented(_entry(member))

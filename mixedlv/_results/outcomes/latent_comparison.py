@@ -58,7 +58,7 @@ class LatentComparison(PrintedResult):
     >>> from mixedlv import MixedFactor, datasets
     >>> results = MixedFactor(datasets.load_lsat7()).fit()
     >>> comparison = results.compare_latent()
-    >>> comparison.preferred is None  # neither fits significantly better
+    >>> comparison.preferred is None  # neither is favoured
     True
     """
 
