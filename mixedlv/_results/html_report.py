@@ -10,8 +10,7 @@ from .._inference.solutions.rotation import METHODS
 from .._report import notes
 from .._report.html_page import blank_figure, image, page, paragraph
 from .._report.influence_notes import influence_notes
-from .._report.plots import biplot, charts
-from .._report.plots.item_curves import item_axes
+from .._report.plots import biplot, charts, item_curves
 from .._report.tables import formats
 from .._report.tables.formats import escape_html
 from .fit.base import FitResults
@@ -53,12 +52,12 @@ def _adjectives(shown: Any) -> str:
 
 
 def _loadings_picture(shown: Any, name: str, caption: str) -> str:
-    panels = charts.loadings_axes(blank_figure, *shown.loadings.shape)
+    panels = charts.loadings_axes(blank_figure, shown.loadings)
     return image(shown.plot_loadings(ax=panels), name, caption)
 
 
 def _pictures(results: FitResults, shown: Any, color: Any) -> Iterator[str]:
-    p, k = results.loadings.shape
+    factors = results.loadings.columns
     if results._fit.problem.pattern:
         yield image(
             draw_paths(results, shown is not results, make_figure=blank_figure),
@@ -68,15 +67,15 @@ def _pictures(results: FitResults, shown: Any, color: Any) -> Iterator[str]:
         )
     meaning = (
         "Points are rows and arrows are variables. A row tends to be high on the variables that "
-        "point towards it."
+        "point towards it. Rows far out, if any, are triangles on the frame."
     )
     if results._fit.problem.data.rows is None:
         meaning = "Arrows are variables. The rows are not at hand, and so are not drawn."
     yield image(
-        shown.plot_biplot(color=color, ax=blank_figure(*biplot.size(p, k)).subplots()),
+        shown.plot_biplot(color=color, ax=blank_figure(*biplot.size(shown.loadings)).subplots()),
         "Biplot",
-        f"The {_adjectives(shown)} solution. {meaning} The dashed line marks the greatest length "
-        "that an arrow can have.",
+        f"The {_adjectives(shown)} solution. {meaning} Each name is at its arrow's tip, or tied "
+        "to it by dots. The dashed line marks the greatest length that an arrow can have.",
     )
     yield _loadings_picture(
         results,
@@ -92,13 +91,17 @@ def _pictures(results: FitResults, shown: Any, color: Any) -> Iterator[str]:
     items = [*design.named("ordinal"), *design.named("nominal")]
     if 0 < len(items) <= 40 and not results._fit.problem.quantified:
         yield image(
-            shown.plot_items(items, ax=item_axes(blank_figure, len(items))),
+            item_curves.curves(
+                list(shown._curves(items, list(shown.loadings))), None, blank_figure
+            ),
             "Response curves",
             "The chance of each level along the item's main factor, the others at their means.",
         )
-    if k > 1:
+    if len(factors) > 1:
         yield image(
-            results.plot_contributions(ax=blank_figure(max(5.2, 0.45 * k), 3.8).subplots()),
+            results.plot_contributions(
+                ax=blank_figure(*charts.contributions_size(factors)).subplots()
+            ),
             "Contribution ratios",
             "Each factor's share of the squared loadings.",
         )

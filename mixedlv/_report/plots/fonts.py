@@ -22,12 +22,11 @@ def _fonts() -> Any:
     return need("matplotlib.font_manager", "plot", "Plotting")
 
 
-def literal(*texts: str) -> dict[str, Any]:
-    """Return the text properties with which to draw these."""
-    style: dict[str, Any] = {"parse_math": False, "usetex": False}
+def _families(*texts: str) -> tuple[list[str] | None, bool]:
+    """Return the fonts for these, or None if any will do, and whether characters still lack one."""
     lacking = {ord(c) for text in texts for c in text if not c.isascii()}
     if not lacking:
-        return style
+        return None, False
     fonts = _fonts()
     families = list(fonts.FontProperties().get_family())
     for family in families:
@@ -45,9 +44,24 @@ def literal(*texts: str) -> dict[str, Any]:
     if lacking:
         # matplotlib would warn for each glyph whenever the figure is drawn, long after this call.
         warnings.filterwarnings("ignore", rf"Glyph ({'|'.join(map(str, sorted(lacking)))}) ")
+    return families, bool(lacking)
+
+
+def literal(*texts: str) -> dict[str, Any]:
+    """Return the text properties with which to draw these."""
+    style: dict[str, Any] = {"parse_math": False, "usetex": False}
+    families, is_lacking = _families(*texts)
+    if is_lacking:
         warn(
             "No installed font has all the characters of the names, so some are drawn as boxes. "
             "Install one that does (Noto Sans CJK, for example) and clear matplotlib's font cache.",
             ValueWarning,
         )
-    return style | {"fontfamily": families}
+    return style if families is None else style | {"fontfamily": families}
+
+
+def text_width(text: str, size: float) -> float:
+    """Return the width in points of a line of text, drawn as `literal` has it."""
+    font = _fonts().FontProperties(family=_families(text)[0], size=size)
+    paths = need("matplotlib.textpath", "plot", "Plotting").text_to_path
+    return float(paths.get_text_width_height_descent(text, font, ismath=False)[0])

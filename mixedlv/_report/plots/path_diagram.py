@@ -1,16 +1,16 @@
 """The path diagram: ovals for factors, boxes for what is observed, and a figure on each line."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._core.arrays import Array
-from .canvas import COLOURS, figure_of, matplotlib, new_figure, short
-from .fonts import literal
+from .canvas import COLOURS, INK, figure_of, matplotlib, new_figure, short, short_names
+from .fonts import literal, text_width
 from .path_layout import FACTOR, VARIABLE, Layout, Link, Node, arrange
 
-_INK, _COVARIANCE = "#222222", "#666666"
+_COVARIANCE = "#666666"
 _FILLS = {FACTOR: "#DCEBF5", VARIABLE: "white"}
 _COVARIATE_FILL = "#EEEEEE"
 _NAME_SIZE, _FIGURE_SIZE, _MARGIN, _POINTS_IN_AN_INCH = 9.5, 8.0, 22.0, 72.0
@@ -21,12 +21,6 @@ def _figure(value: float) -> str:
     """Give two decimals, but keep the size of an estimate in very small or large units."""
     text = f"{value:.2f}" if value == 0 or 0.005 <= abs(value) < 1e4 else f"{value:.1e}"
     return text.replace("-", "\N{MINUS SIGN}")  # a hyphen would pass for a dash of its line
-
-
-def _width(text: str, size: float, style: Mapping[str, Any]) -> float:
-    font = matplotlib("font_manager").FontProperties(family=style.get("fontfamily"), size=size)
-    measure = matplotlib("textpath").text_to_path.get_text_width_height_descent
-    return float(measure(text, font, ismath=False)[0])
 
 
 def _limits(layout: Layout, figure_width: float, note_width: float) -> tuple[Array, Array]:
@@ -65,7 +59,7 @@ def _draw_line(ax: Any, link: Link, line: Array, scale: float) -> None:
 def _draw_node(ax: Any, node: Node, centre: Array, size: Array, scale: float) -> None:
     patches = matplotlib("patches")
     fill = _FILLS.get(node.kind, _COVARIATE_FILL)
-    style = {"facecolor": fill, "edgecolor": _INK, "linewidth": 0.9 * scale, "zorder": 2}
+    style = {"facecolor": fill, "edgecolor": INK, "linewidth": 0.9 * scale, "zorder": 2}
     if node.kind == FACTOR:
         ax.add_artist(patches.Ellipse(centre, *size, **style))
     else:
@@ -79,14 +73,15 @@ def diagram(
     make_figure: Callable[[float, float], Any] = new_figure,
 ) -> Any:
     """Draw the links. In the user's axes everything is scaled to fit, the text too."""
-    names = {node: short(node.name) for link in links for node in link[:2]}
+    nodes = list(dict.fromkeys(node for link in links for node in link[:2]))
+    names = dict(zip(nodes, short_names(node.name for node in nodes), strict=True))
     figures, note = [_figure(link.value) for link in links], short(note, 80)
     style = literal(note, *names.values())
-    figure_width = max(_width(text, _FIGURE_SIZE, style) for text in set(figures))
-    widths = {node: _width(name, _NAME_SIZE, style) for node, name in names.items()}
+    figure_width = max(text_width(text, _FIGURE_SIZE) for text in set(figures))
+    widths = {node: text_width(name, _NAME_SIZE) for node, name in names.items()}
     layout = arrange(links, widths, figure_width)
 
-    low, high = _limits(layout, figure_width, _width(note, _FIGURE_SIZE, style) if note else 0)
+    low, high = _limits(layout, figure_width, text_width(note, _FIGURE_SIZE) if note else 0)
     inches = (high - low) / _POINTS_IN_AN_INCH
     ax = _own_axes(make_figure, inches) if ax is None else ax
     scale = min(1.5, *(ax.bbox.size / figure_of(ax).dpi / inches))

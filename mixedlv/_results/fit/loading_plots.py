@@ -68,6 +68,18 @@ class LoadingPlots:
             Group the variables by the factor on which they load most, largest first.
         threshold : float, optional
             Show loadings smaller than this in size as NaN.
+
+        Returns
+        -------
+        DataFrame
+            The rows of ``loadings``, with a column for each factor.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.loadings_table(threshold=0.3).shape
+        (5, 1)
         """
         return arrange(self.loadings, sort, threshold)
 
@@ -103,21 +115,33 @@ class LoadingPlots:
 
         The arrows start at the mean score and share one scale. The dashed circle is the longest
         row's length, or 1 if standardized; an arrow that reaches it lies wholly in this plane.
+        Rows far from the rest set neither that mean nor the axes' limits: they are marked on the
+        frame, and counted above it.
 
         Parameters
         ----------
         factors : pair of int or str, optional
-            Such as ``(1, 3)`` or ``("F1", "F3")``; by default the first two. One factor is drawn
-            as a strip of scores under a row for each arrow.
+            Such as ``(1, 3)``, or two factors' names; by default the first two. One factor is
+            drawn as a strip of scores under a row for each arrow.
         color : str, Series or array_like, optional
             An indicator, any other column of the data, or a value for each row.
         data : DataFrame, optional
             Rows to show in place of the training rows. With neither, only arrows are drawn.
         ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
 
         Returns
         -------
         matplotlib.figure.Figure
+            The figure that holds the plot.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> figure = results.plot_biplot()
+        >>> [label.get_text() for label in figure.axes[0].get_yticklabels()]
+        ['Q1', 'Q2', 'Q3', 'Q4', 'Q5', 'scores']
         """
         names = self._solution.factors.names
         chosen = names[:2] if factors is None else chosen_factors(factors, names)
@@ -157,6 +181,14 @@ class LoadingPlots:
         Returns
         -------
         matplotlib.figure.Figure
+            The figure that holds the panels.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.plot_loadings(alpha=0.1).axes[0].get_xlabel()
+        'Loading, 90% interval'
         """
         names = self._solution.factors.names
         chosen = names if factors is None else chosen_factors(factors, names)
@@ -182,6 +214,14 @@ class LoadingPlots:
         Returns
         -------
         matplotlib.figure.Figure
+            The figure that holds the panels.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> [panel.get_title() for panel in results.plot_items(["Q1", "Q3"]).axes]
+        ['Q1', 'Q3']
         """
         problem = self._fit.problem
         names = problem.axes.variables.names

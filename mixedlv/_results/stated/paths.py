@@ -87,5 +87,14 @@ class PathDiagram(FitResults):
         Returns
         -------
         matplotlib.figure.Figure
+            The figure that holds the diagram.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> lines = "ability =~ Q1 + Q2 + Q3 + Q4 + Q5"
+        >>> results = ConfirmatoryFactor.from_formula(lines, datasets.load_lsat7()).fit()
+        >>> results.plot_paths().axes[0].texts[0].get_text()
+        'ability'
         """
         return draw_paths(self, standardized, ax)

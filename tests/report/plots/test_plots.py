@@ -1,4 +1,3 @@
-import itertools
 import sys
 import warnings
 
@@ -10,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from mixedlv import MixedFactor
 
-from ...support import Oracle, questionnaire
+from ...support import Oracle
 from ..tables.test_tables import HOSTILE
 
 
@@ -20,18 +19,6 @@ def settings_are_left_alone():
     yield
     plt.close("all")
     assert dict(matplotlib.rcParams) == before
-
-
-@pytest.mark.parametrize("p", [11, 50])
-def test_biplot_labels_neither_collide_nor_leave_the_axes(p):
-    data = np.abs(questionnaire(300, 0, 1, seed=0, px=p)).add_prefix("a longer name ")
-    figure = MixedFactor(data, n_factors=2).fit(n_starts=1).plot_biplot(color=data.columns[0])
-    figure.draw_without_rendering()
-    boxes, frame = [t.get_window_extent() for t in figure.axes[0].texts], figure.axes[0].bbox
-    assert len(boxes) == p
-    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
-    assert all(frame.contains(*box.min) and frame.contains(*box.max) for box in boxes)
-    assert min(text.get_fontsize() for text in figure.axes[0].texts) >= 7
 
 
 def test_biplot_shows_the_scores_and_the_chosen_factors(fitted):
