@@ -25,6 +25,7 @@ def test_page(page, tmp_path, monkeypatch, capsys):
     for code, shown in EXAMPLE.findall(text):
         exec(code, scope)
         printed, flags = capsys.readouterr().out, doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+        shown = re.sub(r"\d+ of \d+(?=\s+starts)", "...", shown)  # which rounding can change
         assert doctest.OutputChecker().check_output(shown, printed, flags), printed
     plt.close("all")
     for command in re.findall(r"(?:^|/)mixedlv (--dataset .*)", text, re.MULTILINE):
