@@ -15,6 +15,7 @@ from .._common.messages import listing
 from .._data.inspection.ratings import STRAY_REMEDY
 from .._files.contents.nonresponse import code_warning, labelled_codes
 from .._files.table import Layout, Table
+from .._report.fit_assessment import TOO_SLOW
 from .._report.influence_notes import EVERY_ROW, ROBUST_ERRORS
 from .._warnings import warn
 
@@ -72,6 +73,11 @@ _IN_FLAGS = {
     "Fit a sample of it as a pandas DataFrame": "Fit one of the files without --dask",
     "cov is not": "The matrix is not",
     ", use the standardized solution": ", use --standardize",
+    TOO_SLOW: TOO_SLOW.replace("fit_indices()", "--fit-indices"),
+    "group(label).summary(compact=True)": "the output of --standardize, without --compact",
+    "summary(compact=True)": "--compact",
+    'standardize().rotate("oblimin")': "--standardize --rotate oblimin",
+    "standardize() before rotating": "add --standardize",
 }
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e-?\d+)?"
 _STRAYS = re.compile(rf"({_TEXT}) has ({_NUMBER}(?:(?:, | and ){_NUMBER})*)")

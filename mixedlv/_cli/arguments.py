@@ -166,6 +166,12 @@ def parser() -> argparse.ArgumentParser:
     )
 
     add = top.add_argument_group("output").add_argument
+    add(
+        "--compact",
+        action="store_true",
+        help="print the standardized solution as one table, in place of every estimate; implies "
+        "--standardize",
+    )
     add("--standardize", action="store_true", help="also print loadings that are correlations")
     add(
         "--rotate",
@@ -178,6 +184,19 @@ def parser() -> argparse.ArgumentParser:
         action="store_true",
         help="also test the model against quantification, and against the other --latent",
     )
+    add(
+        "--fit-indices",
+        action=argparse.BooleanOptionalAction,
+        help="compute the fit indices however long they take, or skip them (without either: if "
+        "they take not much longer than the fit)",
+    )
+    add(
+        "--no-reliability",
+        dest="reliability",
+        action="store_false",
+        help="skip alpha, omega and the scores' reliability",
+    )
+    add("--methods", action="store_true", help="also print a methods paragraph for a paper")
     add("--report", type=Path, metavar="OUT.html", help="write a page with tables and plots")
     add(
         "--scores",
@@ -256,6 +275,7 @@ def settled(options: argparse.Namespace) -> argparse.Namespace:
         )
     if options.dask and options.nobs:
         raise ValueError("--nobs is for a matrix, and --dask for rows. Leave out one of them.")
+    options.standardize = options.standardize or options.compact
     options.levels = options.levels and read_levels(options.levels)
     read_latent(options.latent, options.link)
     read_pooling_sd(options.communalities, options.pooling_sd)

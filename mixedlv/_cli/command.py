@@ -21,9 +21,6 @@ from .._files.reader import read_file, refuse_other_options
 from .._files.table import Layout, Table
 from .._report.plots.canvas import matplotlib
 from .._report.tables.formats import escape_csv, visible
-from .._report.tables.summary import Summary
-from .._results.groups.html_report import render_groups
-from .._results.html_report import render, solution
 from .advice import one_warning_of_codes, with_flags
 from .arguments import parser, settled
 from .cluster import connected
@@ -31,6 +28,7 @@ from .columns import refuse_too_many, restore_identifiers
 from .matrix import build_from_matrix, read_matrix
 from .model import build, candidates, design_columns, restore_levels
 from .partitions import open_partitions
+from .printing import Output, in_flags
 from .scores import as_text, check_folder, score_format, write_scores
 
 _OTHER_FORMATS = {".pdf", ".docx", ".png", ".xlsx", ".xls", ".dta", ".sav", ".tsv", ".json"}
@@ -146,41 +144,28 @@ def _analyse(table: Table, options: Namespace) -> None:
             patience=_PATIENCE if len(model.endog_names) > _ALL_UP_TO else None
         )
         results = selection.best
-        printed.append(str(_in_flags(selection.summary(), options)))
+        printed.append(in_flags(selection.summary(), options))
     else:
         results = model.fit()
-    summary = _in_flags(results.summary(), options)
+    codes = []
     for name in (n for n in model.endog_names if n in table.labels and n not in relabelled):
         meanings = ", ".join(f"{code:g} = {label}" for code, label in table.labels[name].items())
-        summary.add_extra_txt([f"The codes of {name} are labelled {meanings}."])
-    printed.append(str(summary))
+        codes.append(f"The codes of {name} are labelled {meanings}.")
     if options.rotate and results.model.n_factors == 1:
         _tell("note", "The model has one factor, which --rotate leaves as it is.")
-    if options.groups is None:
-        shown = solution(results, options.standardize, options.rotate)
-        solutions = [] if shown is results else [shown]
-    else:  # whose scores stay on the scale that all groups have in common
-        shown, labels = results, results.groups if options.standardize else ()
-        solutions = [results.group(label).standardize() for label in labels]
-    printed += [str(_in_flags(each.summary(), options)) for each in solutions]
+    output = Output(results, options)
+    printed += output.summaries(codes)
     if options.compare:
         printed += _comparisons(results, options)
+    if options.methods:
+        printed.append(output.methods())
     if options.scores:
-        write_scores(shown, table, options)
+        write_scores(output.shown, table, options)
     if options.parameters:
         _write_parameters(results, options.parameters)
     if options.report:
-        _write_report(results, shown, options)
+        output.write_report()
     print(*printed, sep="\n\n")
-
-
-def _write_report(results: Any, shown: Any, options: Namespace) -> None:
-    reword = partial(with_flags, options=options)
-    with replacing(options.report) as stream:
-        if options.groups is None:
-            stream.write(render(results, shown, reword=reword).encode())
-        else:
-            stream.write(render_groups(results, reword=reword).encode())
 
 
 def _comparisons(results: Any, options: Namespace) -> list[str]:
@@ -191,7 +176,7 @@ def _comparisons(results: Any, options: Namespace) -> list[str]:
         ("the other --latent", results.compare_latent),
     ):
         try:
-            printed.append(str(_in_flags(compare().summary(), options)))
+            printed.append(in_flags(compare().summary(), options))
         except ValueError as reason:
             refusals[rival] = str(reason)
     if not printed:
@@ -199,11 +184,6 @@ def _comparisons(results: Any, options: Namespace) -> list[str]:
     for rival, text in refusals.items():
         _tell("note", f"No comparison was made with {rival}. {with_flags(text, options)}")
     return printed
-
-
-def _in_flags(summary: Summary, options: Namespace) -> Summary:
-    summary.notes[:] = [with_flags(note, options) for note in summary.notes]
-    return summary
 
 
 def _check_outputs(options: Namespace) -> None:

@@ -3,7 +3,7 @@
 import base64
 import html
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from .._version import __version__
@@ -28,14 +28,32 @@ tbody tr:nth-child(even) { background: #f5f5f5 }
 code { background: #f0f0f0; padding: 0.1rem 0.3rem }
 figure { margin: 1.5rem 0; text-align: center; break-inside: avoid }
 img { max-width: 100%; height: auto }
-figcaption, footer, ol { font-size: 0.9rem; color: #444; text-align: left }
+figcaption, footer, ol, .hint, nav { font-size: 0.9rem; color: #444; text-align: left }
 .warning { border-left: 4px solid #D55E00; background: #fdf3ec; padding: 0.5rem 0.9rem }
+ul.warning { padding-left: 2rem }
+.quote { border-left: 4px solid #bbb; background: #f7f7f7; padding: 0.5rem 0.9rem }
+table + .hint { margin-top: -0.8rem }
+code { white-space: pre-wrap }
+nav a { margin-right: 0.9rem; white-space: nowrap; display: inline-block }
+summary { cursor: pointer; color: #0b5394 }
+footer { margin-top: 2.2rem }
 """
 
 
 def paragraph(text: str, kind: str = "") -> str:
     opening = f'<p class="{kind}">' if kind else "<p>"
     return f"{opening}{escape_html(text)}</p>"
+
+
+def bullets(items: Sequence[str], kind: str) -> str:
+    """Return a list, or nothing if it would be empty."""
+    inner = "".join(f"<li>{escape_html(item)}</li>" for item in items)
+    return inner and f'<ul class="{kind}">{inner}</ul>'
+
+
+def folded(label: str, content: Iterable[str]) -> str:
+    """Return HTML that opens at a click on its label."""
+    return "\n".join([f"<details><summary>{escape_html(label)}</summary>", *content, "</details>"])
 
 
 def blank_figure(width: float, height: float) -> Any:
@@ -61,10 +79,18 @@ def page(title: str, sections: Mapping[str, Iterable[str]]) -> str:
         f"<title>{html.escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
         f"<h1>{escape_html(title)}</h1>",
     ]
+    anchors = {heading: heading.lower().replace(" ", "-") for heading in sections}
+    parts += ["<nav>", *(f'<a href="#{to}">{text}</a>' for text, to in anchors.items()), "</nav>"]
     for heading, content in sections.items():
-        parts += [f"<h2>{heading}</h2>", *content]
+        parts += [
+            f'<section id="{anchors[heading]}">',
+            f"<h2>{heading}</h2>",
+            *content,
+            "</section>",
+        ]
     parts.append(
-        f"<footer>mixedlv {__version__}. The model is from T. Arai (2025), "
-        "arXiv:2512.10804.</footer>"
+        f"<footer>mixedlv {__version__}. The Gaussian-Grassmann model of continuous and binary "
+        "variables, and its equal communalities, are from T. Arai (2025), arXiv:2512.10804."
+        "</footer>"
     )
     return "\n".join([*parts, "</body>\n</html>\n"])

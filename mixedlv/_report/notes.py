@@ -119,6 +119,15 @@ def tied_axes(
         )
 
 
+def tied_contributions(fit: Fit) -> Iterator[str]:
+    """Warn of ties among the fit's own axes, which are neither standardized nor rotated."""
+    if fit.estimate.converged and fit.problem.structure.has_arbitrary_axes:
+        ratios = fit.problem.quantities.contribution_ratios
+        errors = fit.errors(lambda params: np.diff(ratios(params)))
+        gaps = -np.diff(ratios(fit.params))
+        yield from tied_axes(gaps, errors, "contribution ratios", fit.problem.factors)
+
+
 def merged_axes(correlations: Array, names: Sequence[str]) -> Iterator[str]:
     """Warn of rotated factors that all but coincide."""
     if fault := indistinct_factors(correlations, names):
@@ -146,10 +155,7 @@ def cautions(fit: Fit, axes: bool = True) -> Iterator[str]:
         yield (
             "The common communality is near its boundary of 1: some variables are nearly collinear."
         )
-    if axes and shape.structure.has_arbitrary_axes:
-        gaps = -np.diff(quantities.contribution_ratios(fit.params))
-        errors = fit.errors(lambda params: np.diff(quantities.contribution_ratios(params)))
-        yield from tied_axes(gaps, errors, "contribution ratios", fit.problem.factors)
+    yield from tied_contributions(fit) if axes else ()
     if fit.covariance.is_thin:
         yield f"With only {fit.covariance.support}, standard errors tend to be too small."
 

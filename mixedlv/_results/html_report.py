@@ -1,19 +1,24 @@
 """What the HTML report on a fit holds."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
-from .._common.messages import counted, one_of
+from .._common.messages import one_of
 from .._common.runtime import Runtime
 from .._inference.fitting.fit import Settings
 from .._inference.solutions.rotation import METHODS
 from .._report import notes
-from .._report.html_page import blank_figure, image, page, paragraph
-from .._report.influence_notes import influence_notes
+from .._report.fit_assessment import Assessment, assess
+from .._report.html_page import blank_figure, folded, image, page, paragraph
+from .._report.methods_paragraph import methods_paragraph
 from .._report.plots import biplot, charts, item_curves
+from .._report.report_opening import Reword, opening, summary_html
 from .._report.tables import formats
-from .._report.tables.formats import escape_html
+from .._report.tables.formats import Block, escape_html
+from .._report.tables.summary import Summary
 from .fit.base import FitResults
+from .fit.compact_summary import compact_summary, fit_block, model_facts, solution_cautions
+from .fit.reliability_summary import reliability_summary
 from .fit.summary_tables import summarise
 from .outcomes.latent_comparison import LatentComparison
 from .outcomes.quantification import QuantificationComparison
@@ -24,31 +29,23 @@ from .solutions.standardized import StandardizedResults
 from .stated.paths import draw_paths
 
 
-def _description(results: FitResults, reword: Callable[[str], str]) -> Iterator[str]:
-    problem, design = results._fit.problem, results._fit.problem.data.design
-    *most, last = design.census()
-    n_factors = len(problem.pattern.factors) if problem.pattern else problem.n_factors
-    in_lines = problem.pattern.line_covariates if problem.pattern else ()
+def _description(results: FitResults, reword: Reword) -> Iterator[str]:
+    fit, problem = results._fit, results._fit.problem
     method = "maximum likelihood"
     if problem.structure.is_penalised:
         method = f"penalised {method} (pooling_sd={problem.pooling_sd:g})"
-    text = (
-        f"A model with {counted(n_factors, 'factor')} and {problem.communalities} "
-        f"communalities was fitted by {method} to {counted(results.nobs, 'row')} of "
-        f"{', '.join(most)} and {last} variables"
-    )
-    covariates = ", ".join(term for term in design.covariates.spans if term not in in_lines)
-    yield paragraph(f"{text}, adjusted for {covariates}." if covariates else f"{text}.")
-    yield f"<p><code>{escape_html(results.model.formula or ', '.join(design.names))}</code></p>"
-    yield from (paragraph(reword(text)) for text in notes.data_notes(results._fit))
-    yield from (paragraph(reword(text)) for text in notes.latent_notes(results._fit))
+    yield paragraph(f"This model, with {problem.communalities} communalities, by {method}:")
+    lines = results.model.formula or ", ".join(problem.data.design.names)
+    yield f"<p><code>{escape_html(lines)}</code></p>"
+    for text in (*notes.data_notes(fit), *notes.latent_notes(fit)):
+        if not isinstance(text, notes.Caution):
+            yield paragraph(reword(text))
 
 
 def _adjectives(shown: Any) -> str:
     """Say which solution this is, as in "rotated standardized"."""
-    rotated = isinstance(shown, RotatedResults)
-    standardized = isinstance(shown.unrotated if rotated else shown, StandardizedResults)
-    return f"{'rotated ' * rotated}{'' if standardized else 'un'}standardized"
+    steps = shown._solution
+    return f"{'rotated ' * bool(steps.rotation)}{'' if steps.standardization else 'un'}standardized"
 
 
 def _loadings_picture(shown: Any, name: str, caption: str) -> str:
@@ -60,9 +57,9 @@ def _pictures(results: FitResults, shown: Any, color: Any) -> Iterator[str]:
     factors = results.loadings.columns
     if results._fit.problem.pattern:
         yield image(
-            draw_paths(results, shown is not results, make_figure=blank_figure),
+            draw_paths(results, True, make_figure=blank_figure),
             "Path diagram",
-            f"The {_adjectives(shown)} estimates. An arrow is a loading or a regression, and an "
+            "The standardized estimates. An arrow is a loading or a regression, and an "
             "arc with two heads a covariance or correlation. Dashed lines are negative.",
         )
     meaning = (
@@ -76,11 +73,6 @@ def _pictures(results: FitResults, shown: Any, color: Any) -> Iterator[str]:
         "Biplot",
         f"The {_adjectives(shown)} solution. {meaning} Each name is at its arrow's tip, or tied "
         "to it by dots. The dashed line marks the greatest length that an arrow can have.",
-    )
-    yield _loadings_picture(
-        results,
-        "Loadings",
-        "How strongly each variable depends on each factor, unstandardized and unrotated.",
     )
     yield image(
         results.plot_correlations(ax=blank_figure(5.2, 5.2).subplots()),
@@ -97,6 +89,20 @@ def _pictures(results: FitResults, shown: Any, color: Any) -> Iterator[str]:
             "Response curves",
             "The chance of each level along the item's main factor, the others at their means.",
         )
+
+
+def _estimates(results: FitResults, reword: Reword) -> Iterator[str]:
+    """Yield the fit's own estimates, with the notes that bear on these alone."""
+    fit, factors = results._fit, results.loadings.columns
+    remarks = [*notes.tied_contributions(fit), *notes.method_notes(fit), *notes.scale_notes(fit)]
+    remarks += () if notes.rejects_constraint(fit) else notes.constraint_notes(fit)
+    blocks = summarise(results, None, 0.05, False, None)._parts()[1]
+    yield summary_html(Summary("", blocks, remarks), reword)
+    yield _loadings_picture(
+        results,
+        "Loadings",
+        "How strongly each variable depends on each factor, unstandardized and unrotated.",
+    )
     if len(factors) > 1:
         yield image(
             results.plot_contributions(
@@ -110,7 +116,7 @@ def _pictures(results: FitResults, shown: Any, color: Any) -> Iterator[str]:
 def _comparison(
     compare: type[QuantificationComparison | LatentComparison],
     results: FitResults,
-    reword: Callable[[str], str],
+    reword: Reword,
 ) -> str:
     try:
         comparison = compare(results, 0.05, Settings(runtime=Runtime(progress=None)))
@@ -120,38 +126,37 @@ def _comparison(
     return paragraph(reword(verdict)) + formats.as_html(title, blocks, list(map(reword, rest)))
 
 
-def _tables(shown: SolutionResults) -> Iterator[str]:
+def _tables(shown: SolutionResults, reword: Reword) -> Iterator[str]:
     """Yield a solution's plot and tables, with only the notes that the fit itself lacks."""
     yield _loadings_picture(
         shown,
         f"{_adjectives(shown)} loadings".capitalize(),
         "Each loading along these axes, with its 95% interval.",
     )
-    yield formats.as_html("", shown.summary()._parts()[1], list(shown._notes()))
+    tables = Summary("", shown.summary()._parts()[1], list(shown._notes()))
+    yield folded(
+        "Every estimate, with its standard error and interval", [summary_html(tables, reword)]
+    )
 
 
-def _standardized(results: FitResults, shown: Any) -> list[str]:
+def _standardized(results: FitResults, shown: Any) -> StandardizedResults:
     unrotated = shown.unrotated if isinstance(shown, RotatedResults) else shown
-    try:
-        standardized = StandardizedResults(results) if unrotated is results else unrotated
-    except ValueError as reason:
-        return [paragraph(f"There is no standardized solution. {reason}")]
-    lead = "These loadings are correlations, so they compare across variables and studies."
-    return [paragraph(lead), *_tables(standardized)]
+    return unrotated if unrotated._solution.standardization else StandardizedResults(results)
 
 
-def _screening(results: FitResults) -> list[str]:
+def _screening(results: FitResults, reword: Reword) -> list[str]:
     try:
         screening = Screening(results._fit.problem.data, 0)
     except ValueError as reason:
-        return [paragraph(f"No screening was made. {reason}")]
-    _, blocks, (verdict, *rest) = screening.summary()._parts()
+        return [paragraph(f"No screening was made. {reword(str(reason))}")]
+    _, blocks, (verdict, *rest) = screening.summary()._reworded(reword)._parts()
     scree = image(
         screening.plot(ax=blank_figure(*charts.SCREE_SIZE).subplots()),
         "Scree plot",
         "The eigenvalues of the correlations, against those of independent variables.",
     )
-    return [paragraph(verdict), scree, formats.as_html("", blocks, rest)]
+    tables = folded("The screening's tables", [formats.as_html("", blocks, rest)])
+    return [paragraph(verdict), scree, tables]
 
 
 def solution(results: FitResults, standardize: Any, rotate: Any) -> Any:
@@ -167,30 +172,46 @@ def render(
     shown: Any,
     title: str | None = None,
     color: Any = None,
-    reword: Callable[[str], str] = str,
+    reword: Reword = str,
+    assessment: Assessment | None = None,
+    reliability: bool = True,
 ) -> str:
-    """Return the page. ``shown`` is a `solution`, and ``reword`` adapts advice to its reader."""
+    """Return the page. ``shown`` is the results, or any of their solutions.
+
+    ``reword`` adapts advice to its reader, and ``assessment`` is the fit's, if it is known.
+    """
     fit = results._fit
-    title = title or notes.model_title(fit)
     pictures = list(_pictures(results, shown, color))  # first: it fails at once without matplotlib
-    cautions, remarks = list(notes.cautions(fit)), list(notes.method_notes(fit))
-    (cautions if notes.rejects_constraint(fit) else remarks).extend(notes.constraint_notes(fit))
-    cautions += influence_notes(fit)
-    remarks += notes.scale_notes(fit)
-    warnings = [paragraph(reword(text), "warning") for text in cautions]
-    blocks = summarise(results, None, 0.05, False, None)._parts()[1]
-    sections = {
-        "What was fitted": list(_description(results, reword)),
-        "Warnings": warnings or [paragraph("None: the fit converged to a regular maximum.")],
-        "Screening": _screening(results),
-        "Standardized solution": _standardized(results, shown),
-    }
+    assessment = assess(fit) if assessment is None else assessment
+    solutions: dict[str, list[str]] = {}
     if isinstance(shown, RotatedResults):
-        sections[f"{_adjectives(shown)} solution".capitalize()] = list(_tables(shown))
-    sections |= {
+        solutions[f"{_adjectives(shown)} solution".capitalize()] = list(_tables(shown, reword))
+    try:
+        standardized = _standardized(results, shown)
+    except ValueError as reason:
+        text = f"There is no standardized solution. {reason}"
+        reported, cautions = shown, notes.attention(fit)
+        compact = Summary("", [Block("", (), model_facts(fit)), fit_block(fit, assessment)], [text])
+    else:
+        reported = standardized if shown is results else shown
+        cautions = [*notes.attention(fit), *solution_cautions(reported)]
+        compact = compact_summary(reported, assessment)
+        tables = list(_tables(standardized, reword))
+        if isinstance(shown, RotatedResults):
+            tables = [folded("The standardized solution before any rotation", tables)]
+        solutions["Standardized solution"] = tables
+    scales = reliability_summary({"": reported}) if reliability else None
+    methods = methods_paragraph(fit, reported._solution)
+    sections = {
+        **opening(fit, assessment, compact, cautions, scales, methods, reword),
+        "What was fitted": list(_description(results, reword)),
+        **solutions,
         "Plots": pictures,
-        "Estimates": [formats.as_html("", blocks, remarks)],
+        "Screening": _screening(results, reword),
+        "Estimates": [
+            folded("Every parameter on the model's own scale", _estimates(results, reword))
+        ],
         "Comparison with quantification": [_comparison(QuantificationComparison, results, reword)],
         "Grassmann or normal factors": [_comparison(LatentComparison, results, reword)],
     }
-    return page(title, sections)
+    return page(title or notes.model_title(fit), sections)

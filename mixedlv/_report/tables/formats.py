@@ -131,6 +131,11 @@ def as_text(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
     return "\n".join(lines if title else lines[1:])
 
 
+def as_paragraph(title: str, text: str) -> str:
+    """Return headed text on one line, so that it can be pasted."""
+    return "\n".join([title.center(MIN_WIDTH).rstrip(), "=" * MIN_WIDTH, visible(text)])
+
+
 def escape_html(text: str) -> str:
     # Notebooks typeset what stands between two dollar signs, unless a tag parts them.
     return html.escape(text).replace("$", "<span>$</span>")

@@ -1,41 +1,33 @@
 """What the HTML report on a fit of several groups holds."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
-from ..._common.messages import counted
 from ..._common.writing import replacing
 from ..._inference.fitting.fit import Settings
 from ..._inference.groups.ladder import climb_ladder
 from ..._report import notes
-from ..._report.html_page import blank_figure, image, page, paragraph
+from ..._report.fit_assessment import Assessment, assess
+from ..._report.html_page import blank_figure, folded, image, page, paragraph
 from ..._report.plots.canvas import matplotlib
+from ..._report.report_opening import Reword, opening, summary_html
 from ..._report.tables import formats
 from ..._report.tables.formats import escape_html
 from ..._report.tables.summary import Summary
+from ..fit.reliability_summary import reliability_by_group
 from .base import GroupedEstimates
+from .compact_summary import compact_groups, group_attention
 from .invariance_test import InvarianceTest
-from .summary_tables import cautions, facts, group_blocks, parameter_blocks, sharing_notes
+from .summary_tables import facts, group_blocks, parameter_blocks, sharing_notes
 
-Reword = Callable[[str], str]
 _PANELS_IN_A_ROW = 3
 
 
 def _description(results: GroupedEstimates) -> Iterator[str]:
-    fit, design = results._fit, results._fit.problem.data.design
-    yield (
-        f"A model with {counted(len(results.model.factors), 'factor')} was fitted by maximum "
-        f"likelihood to {counted(results.nobs, 'row')} in {len(results.groups)} groups. The "
-        f"variables are {', '.join(design.census())}."
-    )
-    yield from notes.data_notes(fit, coverage=False)
-    yield from fit.problem.notes
-    yield from notes.latent_notes(fit)
-
-
-def _as_html(summary: Summary, reword: Reword) -> str:
-    _, blocks, remarks = summary._parts()
-    return formats.as_html("", blocks, list(map(reword, remarks)))
+    fit = results._fit
+    for text in (*notes.data_notes(fit, coverage=False), *notes.latent_notes(fit)):
+        if not isinstance(text, notes.Caution):
+            yield text
 
 
 def _ladder(results: GroupedEstimates, reword: Reword) -> list[str]:
@@ -45,7 +37,7 @@ def _ladder(results: GroupedEstimates, reword: Reword) -> list[str]:
         steps = climb_ladder(fit.problem, Settings(), fit.covariance)
     except ValueError as reason:
         return [paragraph(f"The ladder was not fitted. {reword(str(reason))}")]
-    return [_as_html(InvarianceTest(steps, type(results)).summary(), reword)]
+    return [summary_html(InvarianceTest(steps, type(results)).summary(), reword)]
 
 
 def _biased_items(results: Any, reword: Reword) -> list[str]:
@@ -53,7 +45,7 @@ def _biased_items(results: Any, reword: Reword) -> list[str]:
         found = results.dif()
     except ValueError as reason:
         return [paragraph(f"The items were not tested. {reword(str(reason))}")]
-    tables = _as_html(found.summary(), reword)
+    tables = summary_html(found.summary(), reword)
     if not found.flagged:
         return [tables]
     n_panels = sum(
@@ -68,26 +60,36 @@ def _biased_items(results: Any, reword: Reword) -> list[str]:
     return [tables, image(found.plot(ax=panels), "Flagged items", caption)]
 
 
-def render_groups(results: GroupedEstimates, title: str | None = None, reword: Reword = str) -> str:
-    """Return the page. ``reword`` adapts advice to its reader."""
+def render_groups(
+    results: Any,
+    title: str | None = None,
+    reword: Reword = str,
+    assessment: Assessment | None = None,
+    reliability: bool = True,
+) -> str:
+    """Return the page. The arguments are as in `render`."""
     matplotlib("figure")  # so that its absence is told before the fits
     fit = results._fit
     lines = results.model.formula or ", ".join(results.model.endog_names)
-    warnings = [paragraph(reword(text), "warning") for text in cautions(fit)]
-    estimates = [facts(results), *parameter_blocks(results, 0.05, in_full=True)]
+    assessment = assess(fit) if assessment is None else assessment
+    compact = compact_groups(results, assessment)
+    scales = reliability_by_group(results) if reliability else None
+    methods = results.group(results.groups[0]).standardize().methods_paragraph()
+    blocks = [facts(results), *parameter_blocks(results, 0.05, in_full=True)]
+    estimates = summary_html(Summary("", blocks, list(notes.method_notes(fit))), reword)
     sections = {
+        **opening(fit, assessment, compact, group_attention(fit), scales, methods, reword),
         "What was fitted": [
             f"<p><code>{escape_html(lines)}</code></p>",
             *(paragraph(reword(text)) for text in _description(results)),
         ],
-        "Warnings": warnings or [paragraph("None: the fit converged to a regular maximum.")],
         "The groups": [
             *map(paragraph, sharing_notes(fit.problem)),
             formats.as_html("", list(group_blocks(results, 0.05)), ()),
         ],
         "Measurement invariance": _ladder(results, reword),
         "Biased items": _biased_items(results, reword),
-        "Estimates": [_as_html(Summary("", estimates, list(notes.method_notes(fit))), reword)],
+        "Estimates": [folded("Every parameter on the model's own scale", [estimates])],
     }
     return page(title or "Confirmatory Factor Analysis of Groups", sections)
 
