@@ -3,7 +3,6 @@
 import itertools
 import json
 import os
-from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,8 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from mixedlv import datasets
-from mixedlv._cli.advice import with_flags
+from mixedlv._cli.arguments import parser
+from mixedlv._cli.printing import Output
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests/reference/brute_force.json").read_text())
@@ -173,7 +173,6 @@ def align(loadings, target):
 
 
 def as_the_command_prints(results):
-    """Return the summary's text with its advice in the command's terms."""
-    summary = results.summary()
-    summary.notes[:] = [with_flags(note, Namespace()) for note in summary.notes]
-    return f"{summary}\n"
+    """Return the text for a fit, when no flag asks for more or less."""
+    flags = parser().parse_args(["any.csv"])
+    return "\n\n".join(Output(results, flags).summaries([])) + "\n"

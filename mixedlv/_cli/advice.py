@@ -75,7 +75,6 @@ _IN_FLAGS = {
     ", use the standardized solution": ", use --standardize",
     TOO_SLOW: TOO_SLOW.replace("fit_indices()", "--fit-indices"),
     "group(label).summary(compact=True)": "the output of --standardize, without --compact",
-    "summary(compact=True)": "--compact",
     'standardize().rotate("oblimin")': "--standardize --rotate oblimin",
     "standardize() before rotating": "add --standardize",
 }

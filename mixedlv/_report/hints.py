@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from .._inference.fitting.fit import Fit
 
+_COMPACT = "summary(compact=True) or --compact"
 CONTRIBUTIONS = (
     "These are shares of the squared loadings, so they add to 1 however little the factors "
-    "explain. summary(compact=True) has the shares of the variables' variance."
+    f"explain. For shares of the variables' variance, see {_COMPACT}."
 )
 STANDARDIZED_COMMUNALITIES = (
     "These are the communalities to publish: the share of each variable's variance that the "
@@ -43,10 +44,7 @@ def communalities_hint(fit: Fit) -> str:
     """Say which communalities to publish, and what any common norm means."""
     text = "The share of each variable's variance that the factors explain."
     if fit.problem.kinds.q:
-        text = (
-            "These are on the model's own scale. Publish the standardized ones, which "
-            "summary(compact=True) shows."
-        )
+        text = f"These are on the model's own scale. Publish the standardized ones: see {_COMPACT}."
     if fit.problem.structure.shares_norm:
         text += (
             " The norm c is the length of each variable's loadings, and this communality is "

@@ -16,10 +16,9 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ccc }
 .mixedlv h3 { display: none }
 .mixedlv { overflow-x: auto }
-table { border-collapse: collapse; width: 100%; margin: 1.2rem 0; font-size: 0.92rem;
+table { border-collapse: collapse; min-width: 55%; margin: 1.2rem 0; font-size: 0.92rem;
         border-top: 2px solid #444; border-bottom: 2px solid #444;
         font-variant-numeric: tabular-nums; break-inside: avoid }
-table.facts { width: auto; min-width: 50% }
 caption { text-align: left; font-weight: 600; padding-bottom: 0.3rem }
 th, td { text-align: right; padding: 0.12rem 0.6rem; font-weight: normal }
 td, thead th { white-space: nowrap }
@@ -32,7 +31,8 @@ figcaption, footer, ol, .hint, nav { font-size: 0.9rem; color: #444; text-align:
 .warning { border-left: 4px solid #D55E00; background: #fdf3ec; padding: 0.5rem 0.9rem }
 ul.warning { padding-left: 2rem }
 .quote { border-left: 4px solid #bbb; background: #f7f7f7; padding: 0.5rem 0.9rem }
-table + .hint { margin-top: -0.8rem }
+.hint { margin: 0.2rem 0 }
+table + .hint { margin-top: -0.7rem }
 code { white-space: pre-wrap }
 nav a { margin-right: 0.9rem; white-space: nowrap; display: inline-block }
 summary { cursor: pointer; color: #0b5394 }

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import combinations
 
 from .._common.messages import counted, joined
 from .._data.formulas.lavaan_syntax import Pattern
@@ -86,7 +87,7 @@ def _stated(pattern: Pattern, problem: Problem) -> Iterator[str]:
             fixed.append(f"{each.name} at {each.value:g}")
         elif each.op == "~":
             causes[each.lhs].append(each.rhs)
-        elif each.op == "~~" and not each.is_variance:
+        elif each.op == "~~" and not each.is_variance and each.lhs not in pattern.factors:
             covariances.append(f"{each.lhs} with {each.rhs}")
     measured = (f"{name} by {_named(own, 'indicator')}" for name, own in indicators.items())
     yield f"The factor{'s were' if len(indicators) > 1 else ' was'} measured as follows: " + (
@@ -96,11 +97,14 @@ def _stated(pattern: Pattern, problem: Problem) -> Iterator[str]:
         each_one = (f"{name} on {joined(own)}" for name, own in causes.items())
         yield f"The model included the regression of {', and of '.join(each_one)}."
     if covariances:
-        yield f"It included the (residual) covariance of {', and of '.join(covariances)}."
+        yield f"It included the residual covariance of {', and of '.join(covariances)}."
     if fixed:
         yield f"In lavaan's notation, it fixed {joined(fixed)}."
     if equal := [joined(names) for names in labelled.values() if len(names) > 1]:
         yield f"It held these parameters equal: {'; '.join(equal)}."
+    if labelled and problem.data.groups:
+        shared = joined(name for names in labelled.values() for name in names)
+        yield f"It held {shared} equal across the groups."
     yield from _identification(pattern, problem)
 
 
@@ -111,11 +115,16 @@ def _identification(pattern: Pattern, problem: Problem) -> Iterator[str]:
         each.lhs in pattern.factors and (each.rhs in pattern.factors or each.op == "~")
         for each in pattern.relations
     )
-    if len(pattern.factors) > 1 and pattern.orthogonal:
-        otherwise = "Apart from those relations, the" if links_factors else "The"
-        yield f"{otherwise} factors were uncorrelated{given}."
-    elif len(pattern.factors) > 1 and not links_factors:
+    names, residual = list(pattern.factors), "(residual) " * links_factors
+    pairs = list(combinations(range(len(names)), 2))
+    covarying = [(f, g) for f, g in pairs if problem.table.is_present.factor_cov[f, g]]
+    if pairs and not covarying:
+        yield f"The factors had no {residual}covariance{given}."
+    elif pairs and covarying == pairs and not links_factors:
         yield "The factors were allowed to correlate."
+    elif pairs:
+        each_pair = "; ".join(f"{names[f]} and {names[g]}" for f, g in covarying)
+        yield f"These factors had a {residual}covariance{given}: {each_pair}."
     if any(
         each.is_modified if each.op == "=~" else each.is_variance and each.lhs in pattern.factors
         for each in pattern.relations
@@ -123,7 +132,7 @@ def _identification(pattern: Pattern, problem: Problem) -> Iterator[str]:
         return
     scale = "first loading"
     if pattern.std_lv:
-        scale = f"{'(residual) ' * links_factors}variance{given}"
+        scale = f"{residual}variance{given}"
         if isinstance(problem, GroupedProblem) and problem.invariance != "configural":
             scale += " in the first group"
     yield f"Each factor's {scale} was fixed at 1."

@@ -1,8 +1,8 @@
 """How every report opens: the fit in brief, its warnings, its reliability and its methods."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 
-from .._common.messages import counted
 from .._inference.fitting.fit import Fit
 from .fit_assessment import Assessment
 from .html_page import bullets, paragraph
@@ -11,6 +11,7 @@ from .tables import formats
 from .tables.summary import Summary
 
 Reword = Callable[[str], str]
+_HEADLINE = 160  # characters
 
 
 def summary_html(summary: Summary, reword: Reword) -> str:
@@ -19,7 +20,9 @@ def summary_html(summary: Summary, reword: Reword) -> str:
 
 
 def _headline(note: str) -> str:
-    return note.partition(". ")[0].rstrip(".") + "."
+    """Return a note's first sentence, cut short if it is a long list."""
+    first = note.partition(". ")[0].rstrip(".")
+    return textwrap.shorten(f"{first}.", _HEADLINE, placeholder=" ...")
 
 
 def opening(
@@ -36,12 +39,12 @@ def opening(
     if not fit.estimate.converged:
         sentences.append("The fit did not converge, so do not publish it as it stands.")
     elif verdict := assessment.verdict():
-        sentences.append(f"The fit converged, and its {verdict}.")
+        sentences.append(f"The estimation converged. Of the fit indices, {verdict}.")
     else:
-        sentences.append("The fit converged.")
+        sentences.append("The estimation converged.")
     warnings = [reword(text) for text in cautions]
     if warnings:
-        sentences.append(f"It has {counted(len(warnings), 'warning')}, in full below the tables:")
+        sentences.append("The following needs attention; Warnings has it in full:")
     title, blocks, notes = compact._parts()
     notes = [note for note in dict.fromkeys([*notes, *assessment.notes]) if note not in cautions]
     sections = {

@@ -120,6 +120,18 @@ class FactorResults(Saving, PatternResults):
             The level at which one model is preferred.
         n_jobs, progress
             As in `MixedFactor.fit`.
+
+        Returns
+        -------
+        QuantificationComparison
+            Vuong's test of the two on one sample space, with both fits.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.compare_quantification().llr > 0
+        True
         """
         return QuantificationComparison(self, alpha, Settings(runtime=Runtime(n_jobs, progress)))
 
@@ -136,6 +148,18 @@ class FactorResults(Saving, PatternResults):
             The level at which one model is preferred.
         n_jobs, progress
             As in `MixedFactor.fit`.
+
+        Returns
+        -------
+        LatentComparison
+            Vuong's test, with both fits.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.compare_latent().normal.converged
+        True
         """
         return LatentComparison(self, alpha, Settings(runtime=Runtime(n_jobs, progress)))
 
@@ -172,6 +196,13 @@ class FactorResults(Saving, PatternResults):
             and ``null_df`` for independent variables. What cannot be had is NaN, with the reason
             in a warning and in ``attrs["notes"]``. Scaled indices are followed by
             ``chi2_unscaled``, ``scaling_factor`` and ``null_scaling_factor``.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> round(float(results.fit_indices()["rmsea"]), 2)
+        0.04
         """
         return fit_indices(Yardsticks(self._fit, Runtime(progress=progress)), alpha, method, scaled)
 
@@ -203,8 +234,21 @@ class FactorResults(Saving, PatternResults):
 
         Returns
         -------
-        statistic, pvalue : float
+        statistic : float
+            Twice the difference in log-likelihood, divided by any scaling factor.
+        pvalue : float
+            From the chi-square distribution, or from the draws.
         df : int
+            The difference in free parameters.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> free = MixedFactor(datasets.load_lsat7(), communalities="free").fit()
+        >>> statistic, pvalue, df = free.compare_lr_test(results)
+        >>> round(statistic, 1), df
+        (11.8, 4)
         """
         if not isinstance(restricted, FitResults):
             raise ValueError(
@@ -223,6 +267,18 @@ class FactorResults(Saving, PatternResults):
             As in `compare_lr_test`.
         n_jobs, progress
             As in `MixedFactor.fit`.
+
+        Returns
+        -------
+        EqualCommunalitiesTest
+            The likelihood-ratio test, with both fits.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> round(results.test_equal_communalities().pvalue, 2)
+        0.02
         """
         return EqualCommunalitiesTest(self, Settings(runtime=Runtime(n_jobs, progress)), scaled)
 
@@ -230,6 +286,18 @@ class FactorResults(Saving, PatternResults):
         """Test equal communalities from this fit alone, as its summary does.
 
         Unlike `test_equal_communalities` it needs no second fit, and follows ``cov_type``.
+
+        Returns
+        -------
+        CommunalitiesScoreTest
+            The test, and how far each variable strains the constraint.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.score_test_communalities().df
+        4
         """
         return CommunalitiesScoreTest(self._fit)
 
@@ -238,6 +306,18 @@ class FactorResults(Saving, PatternResults):
 
         The result has ``cooks_distance``, ``dfbetas``, ``d_params``, ``params_one``,
         ``hat_matrix_diag``, ``summary_frame()`` and ``plot_index()``, as in statsmodels.
+
+        Returns
+        -------
+        Influence
+            Each row's Cook's distance, and its effect on each of ``params``.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.get_influence().dfbetas.shape
+        (1000, 10)
         """
         return Influence(self._fit)
 
@@ -262,10 +342,23 @@ class FactorResults(Saving, PatternResults):
             the fit with the data's covariates and gaps. A survey has only the first, which draws
             clusters within strata.
         seed : int
+            The same seed gives the same draws, whatever ``n_jobs``.
         search : {"local", "global"}
             Climb from the estimate and try reflecting each row, or run the whole default search.
         n_jobs, progress
             As in `MixedFactor.fit`.
+
+        Returns
+        -------
+        BootstrapResults
+            The draws, with their standard errors and intervals.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.bootstrap(3).draws().shape
+        (3, 10)
         """
         return BootstrapResults(self._fit, nrep, method, search, seed, Runtime(n_jobs, progress))
 
@@ -274,6 +367,18 @@ class FactorResults(Saving, PatternResults):
 
         Report this one. Under the paper's factors, ``loadings`` are on a scale that depends on the
         number of items.
+
+        Returns
+        -------
+        StandardizedResults
+            A read-only view of this fit, which can be rotated.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.standardize().loadings.shape
+        (5, 1)
         """
         return StandardizedResults(self)
 
@@ -301,6 +406,18 @@ class FactorResults(Saving, PatternResults):
             Promax's power; the default is 4.
         epsilon : float, optional
             Geomin's constant; the default, 0.001, is lavaan's and suits standardized loadings.
+
+        Returns
+        -------
+        RotatedResults
+            A read-only view of this fit. For loadings to publish, `standardize` first.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7(), n_factors=2).fit()
+        >>> results.rotate("oblimin").factor_corr.shape
+        (2, 2)
         """
         return RotatedResults(self, read_criterion(method, kaiser, gamma, power, epsilon))
 
@@ -315,6 +432,18 @@ class FactorResults(Saving, PatternResults):
         ----------
         exog : mapping, Series, DataFrame or array_like, optional
             One row of values of the covariates, if the model has any.
+
+        Returns
+        -------
+        GaussianGrassmann
+            The distribution, frozen as in SciPy.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> round(float(results.distribution().mean()[0]), 3)
+        0.828
         """
         problem = self._fit.problem
         check_closed_form(problem.factor_distribution)
@@ -350,19 +479,32 @@ class FactorResults(Saving, PatternResults):
     ) -> None:
         """Write one self-contained HTML page with the tables, plots, comparisons and warnings.
 
-        It always has the standardized solution and the model's ``screen()``.
+        It opens with the compact `summary`, the warnings, the reliability and the
+        `methods_paragraph`, and always has the standardized solution and the model's ``screen()``.
 
         Parameters
         ----------
         path : path
             An existing file is replaced only once the new one is complete.
         title : str, optional
+            In place of the usual heading.
         color : str, Series or array_like, optional
             As in `plot_biplot`.
         standardize : bool
             Draw the biplot of the standardized solution, and let ``rotate`` turn that one.
         rotate : str, optional
-            A method of `rotate`. The biplot shows the rotated solution, whose tables are added.
+            A method of `rotate`. The page opens with the rotated solution, and its biplot shows it.
+
+        Returns
+        -------
+        None
+            The page is written to ``path``.
+
+        Examples
+        --------
+        >>> from mixedlv import MixedFactor, datasets
+        >>> results = MixedFactor(datasets.load_lsat7()).fit()
+        >>> results.report("lsat.html")  # doctest: +SKIP
         """
         self._write_report(solution(self, standardize, rotate), path, title, color)
 

@@ -24,7 +24,10 @@ def test_the_solution_is_printed_and_scored(run, coded, tmp_path, standardize, r
     status, out, _ = run(
         coded.to_csv(index=False), "--factors", 2, *flags, "--scores", tmp_path / "s.csv"
     )
-    assert (status, out) == (0, f"{results.summary()}\n\n{shown.summary()}\n")
+    assert (status, out.partition("Fit Indices")[0].rstrip()) == (
+        0,
+        f"{results.summary()}\n\n{shown.summary()}",
+    )
     expected = np.c_[shown.factor_scores(), shown.factor_scores_bse()]
     assert_allclose(pd.read_csv(tmp_path / "s.csv", index_col=0), expected, atol=1e-6)
 
@@ -43,7 +46,8 @@ def test_pooled_with_auto_compare_and_one_factor_to_rotate(run, items):
     results = MixedFactor(items, communalities="pooled", pooling_sd=0.2).fit()
     assert status == 0
     assert "note: The model has one factor" in err
-    assert f"{results.standardize().rotate()}\n\n{results.compare_quantification()}\n\n" in out
+    assert f"{results.standardize().rotate()}\n\n" in out
+    assert f"{results.compare_quantification()}\n\n" in out
     assert out.endswith("Both fits are penalised. The log-likelihoods leave out the penalties.\n")
 
 

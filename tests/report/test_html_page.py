@@ -65,3 +65,13 @@ def test_bad_choices_write_nothing(fitted, tmp_path):
         with pytest.raises(ValueError, match=message):
             results.report(tmp_path / "fit.html", **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_it_opens_with_the_solution_under_its_own_names(sections, coded):
+    results = MixedFactor(coded, n_factors=2).fit()
+    solution = results.standardize().rotate("oblimin").arrange(names=["<i>liver", "signs"])
+    page = sections(solution)
+    assert list(page)[:4] == ["In brief", "Warnings", "Reliability", "Methods paragraph"]
+    assert f"{results.fit_indices()['rmsea']:.3f} [" in page["In brief"].text
+    assert all("<i>liver" in page[name].text for name in ("In brief", "Reliability"))
+    assert solution.methods_paragraph() in page["Methods paragraph"].text

@@ -77,6 +77,16 @@ CASES = {
         ["regression of f on age", "covariance of N1 with N2", "equal: f =~ N2 and f =~ N3"],
         ["adjusted for", "fixed at 1"],
     ),
+    "a cause of one factor": (
+        lambda: stated("f =~ N1 + N2 + N3; g =~ A2 + A3 + A5; f ~ age"),
+        ["factors had no (residual) covariance"],
+        ["allowed to correlate"],
+    ),
+    "a label in groups": (
+        lambda: stated("f =~ N1 + a*N2 + N3", groups="gender", invariance="configural"),
+        ["f =~ N2 equal across the groups", "configural"],
+        ["intercepts"],
+    ),
     "groups": (
         lambda: stated("f =~ N1 + N2 + N3", groups="gender", partial="N3~1").group(2).standardize(),
         ["400 observations in 2 groups", "partial scalar", "except for N3~1", "within each group"],

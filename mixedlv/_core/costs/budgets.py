@@ -15,5 +15,5 @@ SATURATED_FIT_OF_LONG_TABLE = 8 * FIT_TEST
 FIT_TEST_DRAWS = 400.0
 
 # Indices that nobody asked for may take this long, or as long as so many evaluations of the fit.
-UNASKED_FIT_TEST = 10.0
+UNASKED_FIT_TEST = 20.0
 EVALUATIONS_OF_A_FIT = 400

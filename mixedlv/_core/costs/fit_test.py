@@ -14,6 +14,7 @@ from ..arrays import Array
 PER_MATRIX = 3e-3  # whatever its size
 PER_ENTRY = 3e-8
 PER_ENTRY_AND_NODE = 4e-11
+PER_CUBED_SIZE = 1e-10  # to factor the sum of the matrices, and project the residuals
 
 NODES_FOR_ONE_FACTOR = 30
 NODE_GROWTH_PER_FACTOR = 12

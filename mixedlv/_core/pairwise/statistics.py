@@ -14,6 +14,7 @@ from typing import ClassVar, NamedTuple
 from ..arrays import Array
 from ..costs import budgets
 from ..costs.allowance import spend
+from ..costs.fit_test import PER_CUBED_SIZE
 from ..kinds import Kinds
 from ..parameters import Parameters
 from ..sample import Rows
@@ -76,7 +77,7 @@ class PairwiseStatistics:
             )
         if (seconds := self.seconds(parts)) > budgets.FIT_TEST:
             raise ValueError(f"The {self.name} test is out of reach with {self.costly}.")
-        spend(seconds)
+        spend(seconds + PER_CUBED_SIZE * self.size**3)
 
     def seconds(self, parts: SampleParts) -> float:
         """Estimate the time that `residuals` takes."""

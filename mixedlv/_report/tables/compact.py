@@ -5,10 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .formats import Block, Figure, fits_across
+from .formats import Block, Figure, Salient, fits_across
 from .summary import fixed
 
 _BLANK = Figure("")
+_SALIENT = 0.3
+
+
+def _loading(value: float) -> Figure:
+    return Salient(fixed(value, 2)) if abs(round(value, 2)) >= _SALIENT else fixed(value, 2)
 
 
 def compact_blocks(
@@ -28,7 +33,7 @@ def compact_blocks(
     rows: list[list[str]] = []
     for name, flags in hidden.iterrows():
         cells = zip(loadings.loc[name], flags, strict=True)
-        shown = [_BLANK if is_hidden else fixed(value, 2) for value, is_hidden in cells]
+        shown = [_BLANK if is_hidden else _loading(value) for value, is_hidden in cells]
         rows.append([str(name), *shown, fixed(communalities[name], 2)])
     rules = [len(rows)]
     percents = 100 * np.r_[shares, shares.sum(skipna=False)]

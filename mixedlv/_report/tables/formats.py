@@ -12,10 +12,15 @@ from typing import NamedTuple
 MIN_WIDTH, MAX_WIDTH = 80, 100
 _ROOM_FOR_NAMES = 20  # a longer name is wrapped before any column is moved down
 _LATEX_PAGE = 40  # rows
+_BOLD = ' style="font-weight:bold"'
 
 
 class Figure(str):
     """A number that we formatted, as opposed to text that may come from the user."""
+
+
+class Salient(Figure):
+    """A number that HTML shows in bold."""
 
 
 class Block(NamedTuple):
@@ -144,7 +149,10 @@ def escape_html(text: str) -> str:
 def html_table(block: Block) -> str:
     def row(cells: Sequence[str], tag: str, ruled: bool = False) -> str:
         first = f'<th style="text-align:left">{escape_html(cells[0])}</th>'
-        rest = "".join(f"<{tag}>{escape_html(cell)}</{tag}>" for cell in cells[1:])
+        rest = "".join(
+            f"<{tag}{_BOLD * isinstance(cell, Salient)}>{escape_html(cell)}</{tag}>"
+            for cell in cells[1:]
+        )
         style = ' style="border-top:1px solid"' * ruled
         return f"<tr{style}>{first}{rest}</tr>"
 

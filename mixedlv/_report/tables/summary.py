@@ -88,9 +88,8 @@ class Summary(summary.Summary):
         return self.title, [_as_block(table) for table in self.tables], self.notes
 
     def _reworded(self, reword: Callable[[str], str]) -> "Summary":
-        """Return a copy whose hints and notes are adapted to their reader."""
+        """Return a copy whose notes are adapted to their reader."""
         title, blocks, notes = self._parts()
-        blocks = [block._replace(hint=reword(block.hint)) for block in blocks]
         return Summary(title, blocks, [reword(note) for note in notes])
 
     def __reduce__(self) -> tuple[type, tuple]:

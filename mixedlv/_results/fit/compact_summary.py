@@ -93,7 +93,7 @@ def scale_note(shown: Any, threshold: Any) -> str:
         meaning = "coefficients on correlated" if solution.is_oblique else "correlations with"
         text = (
             "This is the standardized solution"
-            + ", the one to publish" * shown._fit.estimate.converged
+            + ", on the scale to publish" * shown._fit.estimate.converged
             + f": loadings are {meaning} factors of variance 1"
             + ", on the polyserial scale for discrete variables" * bool(problem.kinds.q)
             + ", with the covariates at their means" * (problem.shape.r > 1)
@@ -104,6 +104,8 @@ def scale_note(shown: Any, threshold: Any) -> str:
             "These loadings are on the model's own scale, and can exceed 1. The communalities and "
             f"shares of variance are those of the standardized variables.{UNSTANDARDIZED}"
         )
+    if problem.structure.shares_norm and problem.kinds.q:
+        text += " The communalities are equal only on the model's own scale."
     if problem.n_factors > 1 and not (problem.pattern or solution.rotation):
         text += UNROTATED
     return text + (f" Loadings under {threshold:g} in size are blank." if threshold else "")

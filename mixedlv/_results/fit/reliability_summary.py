@@ -22,7 +22,7 @@ _MEANINGS = {
     "omega": "Alpha and omega are the reliability of the plain sum of a factor's items.",
     "omega-h": "Omega-h is the share of that sum's variance that is due to this factor alone.",
     "AVE": "AVE is the share of its items' variance that the factor explains; aim for 0.5.",
-    "scores": "Under scores is the reliability of the factor scores.",
+    "scores": "The column of scores is the reliability of the estimated factor scores.",
 }
 
 

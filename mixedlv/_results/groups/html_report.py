@@ -100,12 +100,25 @@ class GroupedReport(GroupedEstimates):
     def report(self, path: Any, *, title: str | None = None) -> None:
         """Write one HTML page with the groups' means, the ladder, the flagged items and estimates.
 
-        It runs ``model.test_invariance()`` and `dif`, so it takes the time of several fits.
+        It opens with the compact `summary`, the warnings, the reliability and the methods. It runs
+        ``model.test_invariance()`` and `dif`, so it takes the time of several fits.
 
         Parameters
         ----------
         path, title
             As in `MixedFactorResults.report`.
+
+        Returns
+        -------
+        None
+            The page is written to ``path``.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> bfi = datasets.load_bfi().dropna()
+        >>> model = ConfirmatoryFactor.from_formula("f =~ N1 + N2 + N3", bfi, groups="gender")
+        >>> model.fit().report("groups.html")  # doctest: +SKIP
         """
         with replacing(path) as stream:
             stream.write(render_groups(self, title).encode())

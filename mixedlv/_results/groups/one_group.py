@@ -55,12 +55,37 @@ def _masked_items(results: Any, table: pd.DataFrame) -> pd.DataFrame:
 
 
 class StandardizedGroup(StandardizedResults):
-    """One group's standardized solution. Its factors have mean 0 and variance 1 in that group."""
+    """One group's standardized solution. Its factors have mean 0 and variance 1 in that group.
+
+    Examples
+    --------
+    >>> from mixedlv import ConfirmatoryFactor, datasets
+    >>> bfi = datasets.load_bfi().dropna()
+    >>> model = ConfirmatoryFactor.from_formula("f =~ N1 + N2 + N3", bfi, groups="gender")
+    >>> group = model.fit().group(2)
+    >>> group.standardize().loadings.shape
+    (3, 1)
+    """
 
     llf, bootstrap, report = map(_refusing, ("llf", "bootstrap", "report"))
 
     def item_parameters(self) -> pd.DataFrame:
-        """Return the table of `MixedFactorResults.item_parameters`; NaN for an unused level."""
+        """Return the discriminations and thresholds, on these factors.
+
+        Returns
+        -------
+        DataFrame
+            As `MixedFactorResults.item_parameters` does, with NaN for a level that the group lacks.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> bfi = datasets.load_bfi().dropna()
+        >>> model = ConfirmatoryFactor.from_formula("f =~ N1 + N2 + N3", bfi, groups="gender")
+        >>> group = model.fit().group(2)
+        >>> len(group.standardize().item_parameters())
+        3
+        """
         return _masked_items(self, super().item_parameters())
 
     def summary(
@@ -72,7 +97,27 @@ class StandardizedGroup(StandardizedResults):
         threshold: float | None = None,
         compact: bool = False,
     ) -> Summary:
-        """Return the loadings and what goes with them; see `MixedFactorResults.summary`."""
+        """Return the loadings and what goes with them, as tables with notes.
+
+        Parameters
+        ----------
+        alpha, title, sort, threshold, compact
+            As in `MixedFactorResults.summary`.
+
+        Returns
+        -------
+        Summary
+            The loadings, any factor correlations, the communalities and the shares of variance.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> bfi = datasets.load_bfi().dropna()
+        >>> model = ConfirmatoryFactor.from_formula("f =~ N1 + N2 + N3", bfi, groups="gender")
+        >>> group = model.fit().group(2)
+        >>> group.standardize().summary().title
+        'Standardized Loadings of the Group 2'
+        """
         if compact:
             return compact_group(self.unstandardized, self, title, sort, threshold)
         facts, *blocks = self._blocks(self.loadings_table(sort, threshold), level(alpha))
@@ -92,10 +137,19 @@ class OneGroupResults(PatternResults):
 
     Attributes
     ----------
-    label
+    label : object
         The group's.
     model : ConfirmatoryFactor
         The model of all groups.
+
+    Examples
+    --------
+    >>> from mixedlv import ConfirmatoryFactor, datasets
+    >>> bfi = datasets.load_bfi().dropna()
+    >>> model = ConfirmatoryFactor.from_formula("f =~ N1 + N2 + N3", bfi, groups="gender")
+    >>> group = model.fit().group(2)
+    >>> group.label
+    2
     """
 
     label: Any
@@ -151,18 +205,68 @@ class OneGroupResults(PatternResults):
         return self._without_voids(super().coefficients_bse)
 
     def item_parameters(self) -> pd.DataFrame:
-        """Return `MixedFactorResults.item_parameters`, on factors standardized in this group."""
+        """Return the discriminations and thresholds, on factors standardized in this group.
+
+        Returns
+        -------
+        DataFrame
+            As `MixedFactorResults.item_parameters` does, with NaN for a level that the group lacks.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> bfi = datasets.load_bfi().dropna()
+        >>> model = ConfirmatoryFactor.from_formula("f =~ N1 + N2 + N3", bfi, groups="gender")
+        >>> group = model.fit().group(2)
+        >>> len(group.item_parameters())
+        3
+        """
         return _masked_items(self, super().item_parameters())
 
     def parameter_table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return this group's rows of `GroupedResults.parameter_table`."""
+        """Return this group's rows of `GroupedResults.parameter_table`.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the intervals' coverage.
+
+        Returns
+        -------
+        DataFrame
+            As `MixedFactorResults.parameter_table` does.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> bfi = datasets.load_bfi().dropna()
+        >>> model = ConfirmatoryFactor.from_formula("f =~ N1 + N2 + N3", bfi, groups="gender")
+        >>> group = model.fit().group(2)
+        >>> group.parameter_table().rhs[:3].tolist()
+        ['N1', 'N2', 'N3']
+        """
         table, is_void = super().parameter_table(alpha), _void_intercepts(self)
         flags = [row.field == "intercepts" and is_void[row.place] for row in table_rows(self._fit)]
         table.loc[np.array(flags, bool), "estimate":] = np.nan
         return table
 
     def standardize(self) -> StandardizedResults:
-        """Return the solution whose loadings are correlations within this group."""
+        """Return the solution whose loadings are correlations within this group.
+
+        Returns
+        -------
+        StandardizedGroup
+            A read-only view, whose factors have mean 0 and variance 1 in this group.
+
+        Examples
+        --------
+        >>> from mixedlv import ConfirmatoryFactor, datasets
+        >>> bfi = datasets.load_bfi().dropna()
+        >>> model = ConfirmatoryFactor.from_formula("f =~ N1 + N2 + N3", bfi, groups="gender")
+        >>> group = model.fit().group(2)
+        >>> group.standardize().communalities.index.tolist()
+        ['N1', 'N2', 'N3']
+        """
         return StandardizedGroup(self)
 
     def summary(

@@ -110,7 +110,8 @@ def test_notes_on_tied_axes_and_a_norm_near_zero():
 def test_report_is_one_self_contained_page(hostile, tmp_path):
     hostile.report(tmp_path / "fit.html", title="<script>", color="@x")
     page = Text((tmp_path / "fit.html").read_text(encoding="utf-8"))
-    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 6
+    loaded = [source for source in page.sources if not source.startswith("#")]
+    assert [source[:22] for source in loaded] == ["data:image/png;base64,"] * 6
     assert not page.tags & {"script", "link", "i", "u"}
     for phrase in ("What was fitted", "Loadings on F2", "The data favour", *HOSTILE):
         assert phrase in page.text
