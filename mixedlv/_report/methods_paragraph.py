@@ -119,7 +119,8 @@ def _identification(pattern: Pattern, problem: Problem) -> Iterator[str]:
     pairs = list(combinations(range(len(names)), 2))
     covarying = [(f, g) for f, g in pairs if problem.table.is_present.factor_cov[f, g]]
     if pairs and not covarying:
-        yield f"The factors had no {residual}covariance{given}."
+        start = "Apart from those relations, the" if links_factors else "The"
+        yield f"{start} factors were uncorrelated{given}."
     elif pairs and covarying == pairs and not links_factors:
         yield "The factors were allowed to correlate."
     elif pairs:

@@ -54,7 +54,6 @@ def _loadings_picture(shown: Any, name: str, caption: str) -> str:
 
 
 def _pictures(results: FitResults, shown: Any, color: Any) -> Iterator[str]:
-    factors = results.loadings.columns
     if results._fit.problem.pattern:
         yield image(
             draw_paths(results, True, make_figure=blank_figure),

@@ -79,7 +79,7 @@ CASES = {
     ),
     "a cause of one factor": (
         lambda: stated("f =~ N1 + N2 + N3; g =~ A2 + A3 + A5; f ~ age"),
-        ["factors had no (residual) covariance"],
+        ["those relations, the factors were uncorrelated"],
         ["allowed to correlate"],
     ),
     "a label in groups": (

@@ -37,7 +37,10 @@ def _share_a_unit(fit: Fit, items: Any) -> bool:
     spread = fit.descriptives.observed_spread[first_rows(fit.problem.kinds)][items]
     if n_continuous == 0:
         return True
-    return bool(n_continuous == items.sum() and spread.max() <= _MOST_UNEQUAL * spread.min())
+    spread = spread[spread > 0]  # a group may lack an item
+    return bool(
+        n_continuous == items.sum() and not (spread[:, None] > _MOST_UNEQUAL * spread).any()
+    )
 
 
 def _of_sums(shown: Any) -> _Measured:
