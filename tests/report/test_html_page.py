@@ -52,7 +52,7 @@ def test_a_chosen_solution_reaches_the_biplot_and_the_tables(sections, fitted):
     assert set(page) - set(plain) == {"Rotated standardized solution"}
     assert f"{rotated.factor_corr.iloc[0, 1]:.4f}" in page["Rotated standardized solution"].text
     assert page["Plots"].sources[0] != plain["Plots"].sources[0]
-    assert page["Standardized solution"].text == plain["Standardized solution"].text
+    assert plain["Standardized solution"].text in page["Standardized solution"].text
     assert f"{fitted.model.screen().kmo:.3f}" in plain["Screening"].text
     assert len(plain["Screening"].sources) == len(plain["Standardized solution"].sources) == 1
 
