@@ -268,11 +268,6 @@ def settled(options: argparse.Namespace) -> argparse.Namespace:
         raise ValueError("--compare is for a model of one group. Leave out it or --groups.")
     if options.dask and options.dataset:
         raise ValueError("--dask reads Parquet files, and a --dataset is small. Leave out --dask.")
-    if options.dask and options.compare:
-        raise ValueError(
-            "--compare needs the rows in memory. Leave it out, or run it on one of the files "
-            "without --dask."
-        )
     if options.dask and options.nobs:
         raise ValueError("--nobs is for a matrix, and --dask for rows. Leave out one of them.")
     options.standardize = options.standardize or options.compact

@@ -79,6 +79,24 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Tally:
+    """Distinct rows with their total weights; None once they are more than ``most``."""
+
+    rows: Rows | None
+    most: int
+
+    @classmethod
+    def of(cls, rows: Rows, most: int = 50_000) -> "Tally":
+        distinct = rows.distinct()[0]
+        return cls(distinct if len(distinct) <= most else None, most)
+
+    def merge(self, other: "Tally") -> "Tally":
+        if self.rows is None or other.rows is None:
+            return Tally(None, self.most)
+        return self.of(Rows.join([self.rows, other.rows]), self.most)
+
+
+@dataclass(frozen=True)
 class Moments:
     """A count, a mean (d,) and the sum of centred cross-products (d, d)."""
 

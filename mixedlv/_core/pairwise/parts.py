@@ -5,7 +5,6 @@ must be the same however the rows are cut, and so are settled first, from one pa
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar, cast
 
@@ -14,29 +13,12 @@ import numpy as np
 from ..arrays import Array
 from ..costs import budgets
 from ..costs.fit_test import PER_MATRIX
-from ..sample import Rows, Sample
+from ..sample import Rows, Sample, Tally
 
 Total = TypeVar("Total")
 Adder = Callable[[Callable[[Sample], Any], str], Any]  # sums some work over the parts
 
 _MOST_TALLIED = round(budgets.FIT_TEST / PER_MATRIX)  # a test of more is out of reach
-
-
-@dataclass(frozen=True)
-class Tally:
-    """Distinct rows with their total weights; None once they are too many to keep."""
-
-    rows: Rows | None
-
-    @classmethod
-    def of(cls, rows: Rows) -> "Tally":
-        distinct = rows.distinct()[0]
-        return cls(distinct if len(distinct) <= _MOST_TALLIED else None)
-
-    def merge(self, other: "Tally") -> "Tally":
-        if self.rows is None or other.rows is None:
-            return Tally(None)
-        return self.of(Rows.join([self.rows, other.rows]))
 
 
 class SampleParts:
@@ -114,4 +96,4 @@ def _overview(standardise: Callable[[Sample], Sample], tally: bool, sample: Samp
     digests = np.cumsum(terms, axis=0)[-1]  # in a fixed order, so that equal rows round alike
     blanked = np.where(np.isnan(lacking.values), np.nan, digests[:, None])
     gaps = Rows(blanked, lacking.exog, lacking.weights)
-    return (*sums, Tally.of(_strata_of(sample)), Tally.of(gaps))
+    return (*sums, Tally.of(_strata_of(sample), _MOST_TALLIED), Tally.of(gaps, _MOST_TALLIED))

@@ -106,8 +106,8 @@ class SummedGroups(GroupLikelihoods):
 
     def _only_strata(self, group: int) -> Sample | None:
         """Return a sample of a group's strata and no rows, if their terms can be taken apart."""
-        guide, strata = self.guides[group], self.census[group].strata
-        if not guide.has_terms_by_stratum or strata.exog is None:
+        guide, strata = self.guides[group], self.census[group].strata.rows
+        if not guide.has_terms_by_stratum or strata is None:
             return None
         no_rows = Rows(np.zeros((0, guide.kinds.p)), strata.exog[:0], np.zeros(0))
         return self._preparation.in_units(Sample(no_rows, strata.exog, strata.weights))

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, distinct_rows, rowdot
+from ..arrays import Array, rowdot
 from ..kinds import Kinds
-from ..sample import Moments, Rows, Sample
+from ..sample import Moments, Rows, Sample, Tally
 from .blocks import Block, add
 from .calibration import calibrated
 
@@ -50,26 +50,6 @@ def reduce_unless_long(rows: Rows, reduce: Callable[[Rows], Sample]) -> Sample |
 
 
 @dataclass(frozen=True)
-class Strata:
-    """The distinct rows (m, r) of covariates and their weights; None if they are many."""
-
-    exog: Array | None
-    weights: Array
-
-    @classmethod
-    def of(cls, exog: Array, weights: Array) -> "Strata":
-        first, stratum = distinct_rows(exog[:, 1:])
-        if len(first) > _MOST_STRATA:
-            return cls(None, np.zeros(0))
-        return cls(exog[first], np.bincount(stratum, weights))
-
-    def merge(self, other: "Strata") -> "Strata":
-        if self.exog is None or other.exog is None:
-            return Strata(None, np.zeros(0))
-        return self.of(np.vstack([self.exog, other.exog]), np.r_[self.weights, other.weights])
-
-
-@dataclass(frozen=True)
 class Census:
     """What some rows hold.
 
@@ -83,13 +63,15 @@ class Census:
         The weighted total of each score.
     covariates : Moments
         Of all covariate columns, the constant first.
+    strata : Tally
+        The distinct rows of those.
     """
 
     n_rows: int
     levels: Array
     totals: Array
     covariates: Moments
-    strata: Strata
+    strata: Tally
 
     def merge(self, other: "Census") -> "Census":
         return Census(
@@ -137,7 +119,8 @@ def take_census(kinds: Kinds, block: Block) -> dict[int, Census]:
     block, found = block.counted(), {}
     for group, own in block.by_group():
         rows = block.rows.take(own)
-        covariates, strata = Moments.of(rows.exog, rows.weights), Strata.of(rows.exog, rows.weights)
+        covariates = Moments.of(rows.exog, rows.weights)
+        strata = Tally.of(replace(rows, values=rows.values[:, :0]), _MOST_STRATA)
         totals = rows.weights @ np.nan_to_num(_scores(kinds, rows))
         found[group] = Census(len(rows), level_weights(kinds, rows), totals, covariates, strata)
     return found

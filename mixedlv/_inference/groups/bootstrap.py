@@ -1,14 +1,11 @@
 """Refitting a model of several groups to resampled data. Each row stays in its group."""
 
-from collections import Counter
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._common.messages import one_of
-from ..._common.runtime import Runtime
 from ..._core.arrays import Array
 from ..._core.parameters import Parameters
 from ..._core.sample import Rows
@@ -16,12 +13,12 @@ from ..._data.sources.dataset import Counts, Dataset
 from ..._data.sources.groups import tally
 from ..fitting.fit import Fit, Settings, fit_problem
 from ..model.problem import Problem
+from ..resampling.bootstrap import Refit, bootstrap, failure_of
 from ..resampling.new_samples import (
     Drawer,
     case_drawer,
     lean,
     model_drawer,
-    replicate,
     rows_to_resample,
 )
 from .fit import GroupedFit
@@ -79,8 +76,7 @@ def _refit(
     start = estimate if search == "local" else None
     fit = fit_problem(problem, Settings(), start=start, hints=[estimate], fit_class=GroupedFit)
     if not fit.estimate.converged:
-        reasons = {"heywood": "Heywood case", "separation": "separation"}
-        return reasons.get(fit.alerts[0].kind, "no convergence")
+        return failure_of(fit)
     aligned = [
         part.shape.join(part.structure.aligned(fit.params.take(g), estimate.take(g)))
         for g, part in enumerate(whole.parts)
@@ -88,20 +84,10 @@ def _refit(
     return whole.shape.split(np.concatenate(aligned))
 
 
-def bootstrap_groups(
-    fit: Fit, nrep: int, method: str, search: str, seed: Any, runtime: Runtime
-) -> tuple[list[Parameters], dict[str, int]]:
-    """Return the draws that have an estimate, and how many failed for each reason."""
-    assert isinstance(fit, GroupedFit)
-    method = one_of("method", method, ("cases", "parametric"))
-    search = one_of("search", search, ("local", "global"))
-    if not fit.estimate.converged:
-        raise ValueError(
-            f"A fit that did not converge cannot be bootstrapped. {fit.alerts[0].text}"
-        )
+def _refitter(fit: Fit, method: str, search: str) -> Refit:
     problem = lean(fit.problem)
-    assert isinstance(problem, GroupedProblem)
-    refit = partial(_refit, problem, fit.params, _drawer(fit, method), search)
-    outcomes = replicate(refit, nrep, seed, runtime)
-    failures = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
-    return [outcome for outcome in outcomes if not isinstance(outcome, str)], dict(failures)
+    assert isinstance(fit, GroupedFit) and isinstance(problem, GroupedProblem)
+    return partial(_refit, problem, fit.params, _drawer(fit, method), search)
+
+
+bootstrap_groups = partial(bootstrap, refitter=_refitter)

@@ -1,6 +1,7 @@
 """Refitting a model to resampled data."""
 
 from collections import Counter
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,8 @@ from ..._core.parameters import Parameters
 from ..fitting.fit import Fit, Settings, fit_problem, fit_with, searches_for
 from ..model.problem import Problem
 from .new_samples import Drawer, case_drawer, lean, model_drawer, replicate, with_rows
+
+Refit = Callable[[np.random.Generator], Parameters | str]  # one draw's estimate, or why it has none
 
 
 def _refit(
@@ -34,14 +37,29 @@ def _refit(
             Settings(),
         )
     if not fit.estimate.converged:
-        return {"heywood": "Heywood case", "separation": "separation"}.get(
-            fit.alerts[0].kind, "no convergence"
-        )
+        return failure_of(fit)
     return problem.structure.aligned(fit.params, estimate)
 
 
+def failure_of(fit: Fit) -> str:
+    """Say in a word or two why a draw's fit did not converge."""
+    reasons = {"heywood": "Heywood case", "separation": "separation"}
+    return reasons.get(fit.alerts[0].kind, "no convergence")
+
+
+def _refitter(fit: Fit, method: str, search: str) -> Refit:
+    drawer = case_drawer(fit) if method == "cases" else model_drawer(fit)
+    return partial(_refit, lean(fit.problem), fit.params, drawer, search)
+
+
 def bootstrap(
-    fit: Fit, nrep: int, method: str, search: str, seed: Any, runtime: Runtime
+    fit: Fit,
+    nrep: int,
+    method: str,
+    search: str,
+    seed: Any,
+    runtime: Runtime,
+    refitter: Callable[[Fit, str, str], Refit] = _refitter,
 ) -> tuple[list[Parameters], dict[str, int]]:
     """Return the draws that have an estimate, and how many failed for each reason."""
     method = one_of("method", method, ("cases", "parametric"))
@@ -50,8 +68,6 @@ def bootstrap(
         raise ValueError(
             f"A fit that did not converge cannot be bootstrapped. {fit.alerts[0].text}"
         )
-    drawer = case_drawer(fit) if method == "cases" else model_drawer(fit)
-    refit = partial(_refit, lean(fit.problem), fit.params, drawer, search)
-    outcomes = replicate(refit, nrep, seed, runtime)
+    outcomes = replicate(refitter(fit, method, search), nrep, seed, runtime)
     failures = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
     return [outcome for outcome in outcomes if not isinstance(outcome, str)], dict(failures)

@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.pairwise.parts import Tally
 from ..._core.parameters import Parameters
-from ..._core.sample import Rows, Sample
+from ..._core.sample import Rows, Sample, Tally
 from ..._core.search.units import Units
 from ..._core.shape import ModelShape
 from ..model.problem import Problem

@@ -13,11 +13,10 @@ import numpy as np
 
 from ...._core.arrays import COMPLEX_STEP, Array, complex_slope
 from ...._core.latent import FactorDistribution
-from ...._core.pairwise.parts import Tally
 from ...._core.parameters import Parameters
 from ...._core.passes.blocks import Block
 from ...._core.row_blocks import in_blocks
-from ...._core.sample import Rows, Sample
+from ...._core.sample import Rows, Sample, Tally
 from ...._core.search.units import Units
 from ...._core.stated.assembly import assemble
 from ...._core.stated.objective import StatedObjective
