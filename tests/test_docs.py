@@ -52,6 +52,7 @@ def test_study_at_a_small_size(study, tmp_path, monkeypatch, request):
         "axes",
         "tests",
         "pooling",
+        "pooled_indices",
         "indices",
         "invariance",
         "survey",

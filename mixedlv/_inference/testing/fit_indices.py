@@ -319,8 +319,14 @@ def measure_fit(
 def _remarks(fit: Fit, found: _ChiSquares, scaled: bool) -> list[str]:
     """Return the notes that say how the indices were had, and call for no warning."""
     notes = []
-    if fit.problem.structure.is_penalised and found.method not in ("score", "C2"):
-        notes.append("The fit is penalised, which raises the chi-square a little in small samples.")
+    if fit.problem.structure.is_penalised and found.method in ("likelihood ratio", "C2"):
+        text = "The fit is penalised"
+        if found.method != "C2":  # which is projected off the model's own directions
+            text += ", which raises the chi-square a little"
+        notes.append(
+            f"{text}. In simulations of a small model with the default pooling_sd and 200 or "
+            "1,000 rows, the test rejected true models about as often as that of a free fit."
+        )
     if found.method == "score":
         notes.append("The chi-square is the score test against all pairwise associations.")
     if found.method == "C2":

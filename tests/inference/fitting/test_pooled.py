@@ -112,3 +112,16 @@ def test_a_heywood_case_points_to_pooling_which_mends_it():
     pooled = MixedFactor.from_moments(*moments, binary=[], **POOLED).fit()
     assert pooled.converged
     assert np.isfinite(pooled.bse).all()
+
+
+def test_the_indices_say_what_the_penalty_does_to_the_chi_square(coded):
+    free, pooled = (
+        MixedFactor(coded, communalities=each).fit(n_starts=1).fit_indices()
+        for each in ("free", "pooled")
+    )
+    assert pooled["df"] == free["df"]
+    assert free["chi2"] < pooled["chi2"] < free["chi2"] + 1
+    assert not free.attrs["notes"]
+    (note,) = pooled.attrs["notes"]
+    assert "raises the chi-square a little" in note
+    assert "about as often as that of a free fit" in note
