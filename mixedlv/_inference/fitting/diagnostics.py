@@ -14,7 +14,7 @@ from ..model.problem import Problem
 from ..variance.covariance import Covariance
 from .boundaries import boundary_cases
 from .misfit import gross_misfit
-from .remedies import fewer_factors_or
+from .remedies import allows_equal_communalities, fewer_factors_or
 from .separation import empty_cells, flat_products, rare_levels, separating_covariates
 from .stated_boundaries import has_fixed_variance, undetermined_parameters
 
@@ -157,9 +157,8 @@ def _other_failure(problem: Problem, estimate: Estimate) -> Alert:
             f"(separation), or along a ridge. {fewer_factors_or(problem, 'leave one of them out')}"
         )
         return Alert("separation", text)
-    other = (
-        "leave one of them out" if problem.structure.shares_norm else 'use communalities="equal"'
-    )
+    can_equate = not problem.structure.shares_norm and allows_equal_communalities(problem)
+    other = 'use communalities="equal"' if can_equate else "leave one of them out"
     text = (
         f"The data do not determine the estimates for {names}: the likelihood is flat in "
         f"{counted(len(estimate.flat), 'direction')}. {fewer_factors_or(problem, other)}"

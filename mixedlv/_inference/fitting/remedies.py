@@ -47,6 +47,8 @@ def pooling_advice(problem: Problem) -> str:
 
 def allows_equal_communalities(problem: Problem) -> bool:
     if problem.pattern:
+        if problem.table.n_groups > 1:
+            return False
         try:
             settled_pattern(problem.pattern, problem.data, "equal", problem.latent == "normal")
         except ValueError:
