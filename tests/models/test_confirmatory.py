@@ -172,7 +172,7 @@ def test_names_reach_every_table_plot_and_file(pbc, tmp_path):
     plt.close("all")
     results.report(tmp_path / "r.html")
     assert "&lt;b&gt;" in (tmp_path / "r.html").read_text()
-    with pytest.warns(ValueWarning, match="'albumin' load negatively"):
+    with pytest.warns(ValueWarning, match="'albumin' loads negatively"):
         assert results.reliability()["<b>"] < results.reliability(reverse=True)["<b>"]
     draws = results.standardize().bootstrap(3)
     assert draws.loadings_bse.eq(0).equals(results.loadings.eq(0))

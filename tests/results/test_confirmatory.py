@@ -15,7 +15,7 @@ def test_one_steep_reversed_item_is_the_one_named(sign):
     data = pd.DataFrame(rng.normal(size=(3000, 1)) * slopes + rng.normal(size=(3000, 5)))
     results = ConfirmatoryFactor(data.add_prefix("x"), factors={"f": range(5)}).fit()
     assert list(results.loadings["f"] > 0) == [False] * 4 + [True]
-    with pytest.warns(ValueWarning, match="^'x4' load positively on 'f' and the rest negatively"):
+    with pytest.warns(ValueWarning, match="^'x4' loads positively on 'f', unlike the rest"):
         assert results.reliability()["f"] < results.reliability(reverse=True)["f"]
 
 

@@ -16,7 +16,7 @@ from ..._core.search.refine import Estimate
 from ..._core.standardized import Standardization
 from ..._core.structures import HEYWOOD
 from ..model.problem import Problem
-from .remedies import restraining_advice
+from .remedies import MERGE, restraining_advice
 from .separation import rare_levels
 from .stated_boundaries import NEAR, StatedBoundaries, has_fixed_variance
 
@@ -106,7 +106,7 @@ def _merging_overall(problem: Problem, estimate: Estimate) -> list[str]:
         state = f"exceeds {NEAR} in size when they are standardized"
         fault = indistinct_factors(covariance / np.outer(sd, sd), problem.factors, state=state)
         fault = fault or indistinct_factors(correlations, problem.factors)
-    return [f"{fault} Merge them."] if fault else []
+    return [f"{fault} {MERGE}"] if fault else []
 
 
 def indistinct_factors(

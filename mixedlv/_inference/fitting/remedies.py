@@ -8,6 +8,8 @@ from ..model.problem import Problem
 from ..model.size_limits import is_allowed, most_factors
 from ..model.stated_table import settled_pattern
 
+MERGE = "Merge them, unless one of them is poorly measured or the model omits a relation."
+
 
 def can_drop_a_factor(problem: Problem) -> bool:
     return problem.n_factors > 1 and problem.pattern is None

@@ -17,6 +17,7 @@ from ..._core.stated.values import cell_units
 from ..._core.structures import HEYWOOD
 from ..model.problem import Problem
 from ..model.stated_rows import stated_rows
+from .remedies import MERGE
 
 NEAR = 0.98  # a standardized communality or correlation above this is close to its boundary
 _VANISHED = 1e-4  # a factor's variance, beside the residual one of the indicator that scales it
@@ -112,7 +113,7 @@ class StatedBoundaries:
         for own in at_fault:
             names = listing(self._factors[own])
             whose = "the residuals of " if self._is_outcome[own].any() else ""
-            yield f"{self._fault(f'{whose}the factors {names}', len(own))} Merge them."
+            yield f"{self._fault(f'{whose}the factors {names}', len(own))} {MERGE}"
 
     def merging_residuals(self) -> Iterator[str]:
         table, n = self._table, len(self._variables)

@@ -257,6 +257,8 @@ def fit_indices(yardsticks: Yardsticks, alpha: float, method: str, scaled: Any =
     scaled = wants_scaling(scaled, yardsticks.fit)
     with yardsticks.runtime.in_force():
         table, doubts = measure_fit(yardsticks, alpha, method, scaled)
+    if not yardsticks.fit.estimate.converged:
+        table.attrs["notes"].append("The fit did not converge, so the chi-square is only a guide.")
     for doubt in doubts:
         warn(doubt, HypothesisTestWarning)
     return table

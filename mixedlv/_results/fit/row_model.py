@@ -166,6 +166,12 @@ class RowModel:
 
             return both
 
+        if n_empty := int(np.isnan(coded.rows.values).all(axis=1).sum()):
+            warn(
+                f"No indicator is observed in {counted(n_empty, 'row')}. Their scores are only the "
+                "factors' mean, so leave them out of any analysis of the scores.",
+                ValueWarning,
+            )
         names = [f"{part} {name}" for part in ("mean", "sd") for name in self.factors[0].names]
         return pd.DataFrame(self._each_row(of_group, coded, len(names)), coded.index, names)
 

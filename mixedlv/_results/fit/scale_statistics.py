@@ -23,6 +23,10 @@ from ..._inference.solutions.solution import Solution
 from ..._warnings import warn
 
 
+def _load(items: pd.Index) -> str:
+    return "loads" if len(items) == 1 else "load"
+
+
 def _backward_items(loadings: pd.DataFrame) -> Iterator[str]:
     """Name, for each factor, the items that run against most of the others.
 
@@ -31,17 +35,17 @@ def _backward_items(loadings: pd.DataFrame) -> Iterator[str]:
     for factor, own in loadings.items():
         negative, positive = own.index[own < 0], own.index[own > 0]
         if 0 < len(negative) <= len(positive):
-            yield f"{listing(negative)} load negatively on {factor!r}"
+            yield f"{listing(negative)} {_load(negative)} negatively on {factor!r}"
         elif 0 < len(positive) < len(negative):
-            yield f"{listing(positive)} load positively on {factor!r} and the rest negatively"
+            yield f"{listing(positive)} {_load(positive)} positively on {factor!r}, unlike the rest"
 
 
 def warn_of_backward_items(loadings: pd.DataFrame, some_reversed: bool = False) -> None:
     if backward := "; ".join(_backward_items(loadings)):
         start = "With the items of reverse= reversed, " if some_reversed else ""
         text = (
-            f"{start}{backward}, so they cancel the other items in a plain sum. If you would "
-            "reverse them before adding, pass reverse=True."
+            f"{start}{backward}, and would cancel the other items in a plain sum. To "
+            "reverse such items before adding, pass reverse=True."
         )
         warn(text, ValueWarning)
 
@@ -168,6 +172,8 @@ class ScaleStatistics:
         fit, alpha = self._fit, level(alpha)
         factors, scales = self._scales("reliability_table")
         keys = _keys(fit, scales, reverse)
+        if not fit.estimate.converged:
+            warn("The fit did not converge, so do not publish omega or AVE from it.", ValueWarning)
         _warn_of_uneven_levels(fit, keys)
         if scales.in_hierarchy.any() and not fit.problem.factor_distribution.is_standard:
             text = (

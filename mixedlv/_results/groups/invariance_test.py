@@ -206,6 +206,12 @@ class InvarianceTest(PrintedResult):
             notes.append(f"At every level the groups may differ in {listing(fit.problem.partial)}.")
         if fit.covariance.kind != "nonrobust":
             notes.append("The likelihood ratios are scaled, as by Satorra and Bentler (2001).")
+        methods = {step.indices.attrs["method"] for step in self._steps if step.indices is not None}
+        if methods & {"C2", "score"}:
+            notes.append(
+                "Test each step by its likelihood ratio (LR). The chi-squares of fit are another "
+                "statistic: they can fall from one step to the next, and must not be subtracted."
+            )
         return notes + [
             text if levels == list(self._results) else f"{', '.join(levels).capitalize()}: {text}"
             for text, levels in findings.items()

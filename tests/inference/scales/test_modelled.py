@@ -152,7 +152,7 @@ def test_omega_is_the_correlation_of_parallel_sums(mixed):
 
     expected = [correlation([1, 1, -1, 1, 0, 0, 0]), correlation([0, 0, 0, 0, 1, 1, 1])]
     assert_allclose(mixed.reliability_table(reverse=True)["omega"], expected, atol=0.004)
-    with pytest.warns(ValueWarning, match="^'c' load negatively on 'one'"):
+    with pytest.warns(ValueWarning, match="^'c' loads negatively on 'one'"):
         plain = mixed.reliability_table().loc["one", "omega"]
     assert plain == pytest.approx(correlation([1, 1, 1, 1, 0, 0, 0]), abs=0.004)
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from mixedlv import MixedFactor, QuantifiedFactor
+from mixedlv import MixedFactor, QuantifiedFactor, datasets
 
 from ...support import Oracle, draw_from, questionnaire, with_gaps
 
@@ -128,3 +128,10 @@ def test_our_own_output_reads_back_whatever_the_coding(pbc):
     assert_allclose(results.factor_scores(results.impute(data[:3])), results.factor_scores()[:3])
     adjusted = MixedFactor.from_formula(formula + " ~ C(trt)", data).fit()
     assert np.isfinite(adjusted.loglikeobs(adjusted.simulate(9, seed=0))).all()
+
+
+def test_scoring_a_row_without_answers_is_warned_of():
+    results = MixedFactor(datasets.load_lsat7(), latent="normal").fit()
+    with pytest.warns(ValueWarning, match="No indicator is observed in 1 row"):
+        scores = results.factor_scores(np.array([[np.nan] * 5, [1, 0, 1, np.nan, 1]]))
+    assert scores.F1[0] == pytest.approx(0, abs=1e-9)

@@ -33,9 +33,9 @@ def test_reversing_is_recoding(data, results):
 
 
 def test_backward_items_are_named(results):
-    with pytest.warns(ValueWarning, match="^'A1' load negatively on 'A', so they cancel"):
+    with pytest.warns(ValueWarning, match="^'A1' loads negatively on 'A', and would cancel"):
         results.reliability_table()
-    with pytest.warns(ValueWarning, match="reverse= reversed, 'N2' load negatively on 'N', so"):
+    with pytest.warns(ValueWarning, match="reverse= reversed, 'N2' loads negatively on 'N', and"):
         results.reliability_table(reverse=["A1", "N2"])
 
 
