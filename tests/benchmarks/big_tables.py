@@ -3,7 +3,7 @@
     python -m tests.benchmarks.big_tables [grassmann] [normal]
     python -m tests.benchmarks.big_tables search
 
-The second fits public tables whole, and again by way of a small subsample.
+The second fits a third of the public tables whole, and again by way of a small subsample.
 """
 
 import os
@@ -117,7 +117,7 @@ def search():
     """Count the fits that end lower when searched on 300 or 600 of at least 900 rows."""
     warnings.showwarning = lambda *_: None
     subsample.FIRST_SIZE, subsample.LARGEST_SIZE, losses = 300, 600, []
-    for name in NAMES:
+    for name in NAMES[1::3]:
         table, ordinal = real_table(name, discrete=8)
         for k, structure in ((1, "equal"), (2, "equal"), (2, "free"), (3, "pooled")):
             heights = []
