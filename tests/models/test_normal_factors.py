@@ -171,8 +171,6 @@ def test_a_long_inventory_is_within_reach_up_to_the_hessians_size():
 
 
 @pytest.mark.slow
-def test_too_many_rows_are_refused():
-    data = ratings(200_000, 40, 2)
-    with pytest.raises(ValueError, match=r"200,000 distinct rows.*random sample"):
-        MixedFactor(data, n_factors=10, latent="normal")
-    assert MixedFactor(data[:100_000], n_factors=10, latent="normal").nobs == 100_000
+def test_many_rows_are_read_in_passes_and_not_refused():
+    model = MixedFactor(ratings(200_000, 40, 2), n_factors=10, latent="normal")
+    assert model.nobs == 200_000 and model._problem.is_long

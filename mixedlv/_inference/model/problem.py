@@ -42,6 +42,7 @@ from .size_limits import check_cost, check_shape
 from .stated_layout import StatedLayout
 from .stated_table import check_identified, stated_table
 
+_QUICK_PILOT = 0.1  # seconds for an evaluation; eight times its rows are then well within reach
 STRUCTURES = {structure.name: structure for structure in (Equal, Free, Pooled)}
 
 
@@ -274,9 +275,15 @@ class Problem(OnlyFields):
         check_shape(self.shape, self.data.nobs)
         return self._checked_on_the_rows()
 
+    def _most_searched(self) -> "Problem":
+        """Return the model on the most rows that a search may take, if their cost could matter."""
+        if self.is_long and self.pilot.likelihood.seconds > _QUICK_PILOT:
+            return self.on_subsample(largest=True)
+        return self.pilot
+
     def _checked_on_the_rows(self) -> "Problem":
         try:
-            check_cost(self.pilot.likelihood, self.shape)
+            check_cost(self._most_searched().likelihood, self.shape, self.data.counts.complete)
         except ValueError as error:
             if not self.is_long:
                 raise

@@ -27,7 +27,9 @@ class Reach:
         """Return the limit that the shape breaks, with a remedy but no full stop; or ""."""
         raise NotImplementedError
 
-    def check_cost(self, likelihood: SampleLikelihood, rows_suffice: Callable[[int], bool]) -> None:
+    def check_cost(
+        self, likelihood: SampleLikelihood, n_complete: int, rows_suffice: Callable[[int], bool]
+    ) -> None:
         """Refuse data that would take too long. The model could be fitted if ``rows_suffice``."""
         raise NotImplementedError
 
@@ -39,7 +41,9 @@ class GrassmannReach(Reach):
         shape = self.shape
         return "" if shape.latent.within_reach(shape.k) else _too_many_states(shape)
 
-    def check_cost(self, likelihood: SampleLikelihood, rows_suffice: Callable[[int], bool]) -> None:
+    def check_cost(
+        self, likelihood: SampleLikelihood, n_complete: int, rows_suffice: Callable[[int], bool]
+    ) -> None:
         assert isinstance(likelihood, Likelihood)
         shape, sample = self.shape, likelihood.sample
         seconds, strata = likelihood.seconds, len(sample.strata)
@@ -66,7 +70,6 @@ class GrassmannReach(Reach):
         remedies = ["Leave out the variables with most gaps"]
         if shape.k > 1:
             remedies.append("use fewer factors")
-        n_complete = round(float(sample.rows.weights @ ~np.isnan(sample.rows.values).any(axis=1)))
         if rows_suffice(n_complete):
             remedies.append(f'keep the {counted(n_complete, "complete row")} with missing="drop"')
         raise ValueError(
@@ -98,7 +101,9 @@ class NormalReach(Reach):
             f"variables{or_covariates}{or_factors}"
         )
 
-    def check_cost(self, likelihood: SampleLikelihood, rows_suffice: Callable[[int], bool]) -> None:
+    def check_cost(
+        self, likelihood: SampleLikelihood, n_complete: int, rows_suffice: Callable[[int], bool]
+    ) -> None:
         excess = likelihood.seconds * _EVALUATIONS / budgets.FIT
         if excess <= 1:
             return

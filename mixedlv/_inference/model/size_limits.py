@@ -71,6 +71,6 @@ def _faults_of_size(shape: ModelShape, nobs: int) -> Iterator[str]:
         )
 
 
-def check_cost(likelihood: SampleLikelihood, shape: ModelShape) -> None:
+def check_cost(likelihood: SampleLikelihood, shape: ModelShape, n_complete: int) -> None:
     """Refuse rows, covariates or gaps that would make the fit take too long."""
-    reach_of(shape).check_cost(likelihood, partial(is_allowed, shape))
+    reach_of(shape).check_cost(likelihood, n_complete, partial(is_allowed, shape))

@@ -22,6 +22,7 @@ def new_rows(k):
     return rows
 
 
+@pytest.mark.filterwarnings("ignore:No indicator is observed")
 def test_loglikes_and_scores(k, link):
     results, rows = fitted(k, link), new_rows(k)
     oracle = GridOracle(results.params, k, link)

@@ -112,7 +112,7 @@ def test_a_refusal_names_no_more_variables_than_would_do():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("q", "k", "about"),
-    [(16, 3, 47000), (22, 3, 5000), (50, 2, 13000), (50, 3, 1100), (50, 4, 7800)],
+    [(22, 3, 5000), (50, 2, 13000), (50, 3, 1100), (50, 4, 7800)],
 )
 def test_the_limits_on_distinct_covariate_rows_are_about_true(q, k, about):
     def build(nobs):

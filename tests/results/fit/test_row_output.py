@@ -11,6 +11,7 @@ from ...support import Oracle, draw_from, questionnaire, with_gaps
 INDICATORS = ["hepato", "bili", "spiders", "albumin", "copper", "ascites"]
 
 
+@pytest.mark.filterwarnings("ignore:No indicator is observed")
 def test_rows_with_random_gaps_equal_brute_force(adjusted, pbc):
     new = pbc[:60].copy()
     new[INDICATORS] = with_gaps(new[INDICATORS], 0.45, seed=0)
@@ -45,6 +46,7 @@ def test_a_row_is_the_same_alone_in_a_batch_and_reordered(adjusted, pbc, method)
     assert method(named[:0]).shape == (0, *batch.shape[1:])
 
 
+@pytest.mark.filterwarnings("ignore:No indicator is observed")
 def test_empty_rows_keep_their_place_and_are_not_counted(coded):
     padded = coded.reindex(range(-2, 312))
     results = MixedFactor(padded).fit()

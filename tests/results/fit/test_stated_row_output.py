@@ -84,6 +84,7 @@ def test_continuous_rows_against_the_joint_normal_distribution():
     assert_allclose(standardized.score_reliability, results.score_reliability)
 
 
+@pytest.mark.filterwarnings("ignore:No indicator is observed")
 def test_a_row_without_answers_has_the_factors_own_mean_and_spread():
     data, results = continuous()
     empty = data[:2].assign(**dict.fromkeys(X, np.nan))
