@@ -18,7 +18,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def as_case(page):
+    is_long = page.parent.name == "tutorials" and page.stem in ("clinical", "confirmatory")
+    return pytest.param(
+        page, id=page.relative_to(ROOT).as_posix(), marks=[pytest.mark.slow] * is_long
+    )
+
+
+@pytest.mark.parametrize("page", list(map(as_case, PAGES)))
 def test_page(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text, scope = page.read_text(encoding="utf-8"), {}

@@ -33,9 +33,7 @@ def gross_misfit(problem: Problem, params: Parameters) -> list[str]:
     observed = rest.columns[1] ** 2
     limit = max(_GROSS, round(float(np.exp(_CHANCE * np.sqrt(2 / problem.data.nobs))), 1))
     if _is_gross(implied, observed, limit).any() and problem.data.counts.incomplete:
-        work = partial(_completed_rest, problem.factor_distribution, params)
-        between, within = problem.total(work, "Variances")
-        observed = (np.diag(between.scatter) + within) / between.count
+        observed = _completed_variances(problem, params)
     gross = _is_gross(implied, observed, limit)
     if not gross.any():
         return []
@@ -83,6 +81,13 @@ def _implied_variances(problem: Problem, params: Parameters) -> Array:
         net, sample.strata, sample.strata_weights
     )
     return np.diag(covariance)[:px]
+
+
+def _completed_variances(problem: Problem, params: Parameters) -> Array:
+    """Return the expected variances (px,) of `_rest` had it no gaps, given what is seen."""
+    work = partial(_completed_rest, problem.factor_distribution, params)
+    between, within = problem.total(work, "Variances")
+    return (np.diag(between.scatter) + within) / between.count
 
 
 def _completed_rest(

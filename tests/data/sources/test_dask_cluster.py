@@ -57,6 +57,7 @@ def test_a_group_and_a_level_that_only_the_last_file_has(client, table, parquet,
     assert_same_fit(lazy, eager)
 
 
+@pytest.mark.slow
 def test_a_fit_outlives_a_worker(client, parquet, tmp_path):
     armed = tmp_path / "armed"
 

@@ -59,7 +59,7 @@ def test_values_missing_at_random_are_no_misfit(kept):
     slopes = np.linalg.solve(cov[1:, 1:], cov[1:, 0])
     filled = data.x0.fillna(mean[0] + (data.iloc[:, 1:] - mean[1:]) @ slopes)
     expected = filled.var(ddof=0) + (~seen).mean() * (cov[0, 0] - slopes @ cov[1:, 0])
-    completed = _completed_variances(fit.problem, fit.params, fit.problem.sample.rows.values - mean)
+    completed = _completed_variances(fit.problem, fit.params)
     assert_allclose(completed, [expected, *whole.var(ddof=0)[1:]])
 
 
