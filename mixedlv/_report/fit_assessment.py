@@ -12,9 +12,10 @@ from .._core.costs import budgets
 from .._core.costs.allowance import TooSlow, allowance
 from .._inference.fitting.fit import Fit
 from .._inference.groups.fit import GroupedFit
-from .._inference.groups.yardsticks import GroupedYardsticks, GroupsAlone
-from .._inference.testing.fit_indices import Yardsticks, measure_fit
+from .._inference.groups.yardsticks import GroupedYardsticks
+from .._inference.testing.fit_indices import measure_fit
 from .._inference.testing.scaling_factors import wants_scaling
+from .._inference.testing.yardsticks import KnownOfRows, Yardsticks
 from .tables.formats import Block, Figure
 from .tables.summary import fixed, p_value, whole
 
@@ -81,11 +82,11 @@ def assess(fit: Fit, wanted: bool | None = None) -> Assessment:
     runtime = Runtime(progress=None)
     try:
         if isinstance(fit, GroupedFit):
-            yardsticks: Yardsticks = GroupedYardsticks(fit, GroupsAlone(runtime))
+            yardsticks: Yardsticks = GroupedYardsticks(fit, KnownOfRows(runtime))
         else:
-            yardsticks = Yardsticks(fit, runtime)
+            yardsticks = Yardsticks(fit, KnownOfRows(runtime))
         with allowance(np.inf if wanted else _patience(fit)), runtime.in_force():
-            indices, doubts = measure_fit(yardsticks, 0.1, "auto", wants_scaling(None, fit))
+            indices, doubts = measure_fit(yardsticks, wants_scaling(None, fit))
     except TooSlow:
         return Assessment(None, (TOO_SLOW,))
     except ValueError as reason:

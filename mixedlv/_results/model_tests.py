@@ -6,8 +6,9 @@ import pandas as pd
 
 from .._common.runtime import Runtime
 from .._inference.fitting.fit import Settings
-from .._inference.testing.fit_indices import Yardsticks, fit_indices
+from .._inference.testing.fit_indices import fit_indices
 from .._inference.testing.likelihood_ratio import compare
+from .._inference.testing.yardsticks import KnownOfRows, Yardsticks
 from .confirmatory import PatternResults
 from .fit.base import FitResults
 from .outcomes.equality_lr_test import EqualCommunalitiesTest
@@ -114,7 +115,8 @@ class ModelTests(PatternResults):
         >>> round(float(results.fit_indices()["rmsea"]), 2)
         0.04
         """
-        return fit_indices(Yardsticks(self._fit, Runtime(progress=progress)), alpha, method, scaled)
+        known = KnownOfRows(Runtime(progress=progress))
+        return fit_indices(Yardsticks(self._fit, known), alpha, method, scaled)
 
     def compare_lr_test(
         self,

@@ -42,6 +42,11 @@ class BlockTable:
         """That of each group; without groups, of group 0."""
         return self.total(partial(take_census, self.kinds), "Counting levels")
 
+    @property
+    def n_rows(self) -> int:
+        """The rows that count, whatever their weights."""
+        return sum(own.n_rows for own in self.census.values())
+
     @cached_property
     def subsample(self) -> Subsample:
         return self.total(partial(draw_from, self.kinds, self.census), "Drawing a subsample")

@@ -135,11 +135,8 @@ class Dataset(OnlyFields):
         Unless ``at_full_weight``, it weighs as much as so many of the table's rows do.
         """
         table = self.need_blocks("A subsample")
-        block, n_rows = (
-            table.weighted_subsample(largest),
-            sum(c.n_rows for c in table.census.values()),
-        )
-        share = 1.0 if at_full_weight else len(block.rows) / n_rows
+        block = table.weighted_subsample(largest)
+        share = 1.0 if at_full_weight else len(block.rows) / table.n_rows
         rows = replace(block.rows, weights=share * block.rows.weights)
         groups = self.groups and replace(self.groups, codes=block.groups)
         sample = reduce_rows(rows, self.design.kinds)

@@ -8,14 +8,13 @@ import pandas as pd
 from ..fitting.fit import Settings
 from ..testing.fit_indices import measure_fit
 from ..testing.likelihood_ratio import RatioTest, is_below, ratio_test
+from ..testing.yardsticks import KnownOfRows
 from ..variance.covariance import Covariance
 from .fit import GroupedFit, fit_groups, start_from
 from .invariance import LEVELS
 from .nesting import check_nested
 from .problem import GroupedProblem
-from .yardsticks import GroupedYardsticks, GroupsAlone
-
-_RMSEA_ALPHA = 0.1
+from .yardsticks import GroupedYardsticks
 
 
 @dataclass
@@ -52,12 +51,11 @@ def climb_ladder(problem: GroupedProblem, settings: Settings, covariance: Covari
         if is_below(fits[level], fits[later]):
             fits[level] = _fit_again(fits[level], fits[later], settings)
 
-    scaled, alone = covariance.kind != "nonrobust", GroupsAlone(settings.runtime)
+    scaled, known = covariance.kind != "nonrobust", KnownOfRows(settings.runtime)
     fitted = [step for step in steps if step.level in fits]
     for step in fitted:
         step.fit = fits[step.level]
-        yardsticks = GroupedYardsticks(step.fit, alone)
-        step.indices = measure_fit(yardsticks, _RMSEA_ALPHA, "auto", scaled)[0]
+        step.indices = measure_fit(GroupedYardsticks(step.fit, known), scaled)[0]
     for before, step in pairwise(fitted):
         step.against = before.level
         try:

@@ -12,7 +12,6 @@ import numpy as np
 from scipy import linalg
 
 from ..._common.messages import listing
-from ..._common.runtime import Runtime
 from ..._core.arrays import Array
 from ..._core.passes.blocks import Block
 from ..._core.passes.table import Vectors
@@ -20,24 +19,19 @@ from ..._core.sample import PairMoments, Sample
 from ..fitting.baseline import baseline_loglike
 from ..fitting.fit import Fit
 from ..model.problem import Problem
-from ..testing.fit_indices import OutOfReach, Yardsticks, fit_saturated, lost_pairs
 from ..testing.pairwise_score_test import PairwiseScoreTest, ResidualTest
 from ..testing.srmr import srmr
+from ..testing.yardsticks import (
+    KnownOfRows,
+    OutOfReach,
+    Saturation,
+    Yardsticks,
+    fit_saturated,
+    lost_pairs,
+)
 from .fit import GroupedFit
 from .shown_statistics import ShownStatistics
 from .totals import total_by_group
-
-_Saturated = tuple[float, Sequence[Fit | None]]
-
-
-class GroupsAlone:
-    """Keeps what depends only on the groups' rows, for all the models that are fitted to them."""
-
-    def __init__(self, runtime: Runtime) -> None:
-        self.runtime = runtime
-        self.saturated: dict[float, _Saturated | ValueError] = {}  # by patience
-        self.baseline_loglike: float | None = None
-        self.baseline_test: ResidualTest | None = None
 
 
 class _StackedTest(ResidualTest):
@@ -85,9 +79,9 @@ def _of_continuous(px: int, sample: Sample) -> PairMoments:
 class GroupedYardsticks(Yardsticks):
     fit: GroupedFit
 
-    def __init__(self, fit: GroupedFit, alone: GroupsAlone) -> None:
-        super().__init__(fit, alone.runtime)
-        self.n_groups, self._alone = len(fit.parts), alone
+    def __init__(self, fit: GroupedFit, known: KnownOfRows) -> None:
+        super().__init__(fit, known)
+        self.n_groups = len(fit.parts)
         self._labels = fit.problem.groups.labels
         self._shown = [ShownStatistics(fit, g) for g in range(self.n_groups)]
 
@@ -112,27 +106,13 @@ class GroupedYardsticks(Yardsticks):
                 names = listing(problem.data.design.axis.core_names[j] for j in constant)
                 raise ValueError(f"It is infinite: in the group {label!r}, {names} is constant.")
 
-    def baseline_loglike(self) -> float:
-        if self._alone.baseline_loglike is None:
-            self._refuse_constants()
-            pairs = zip(self.fit.problem.parts, self._shown, strict=True)
-            with np.errstate(invalid="ignore"):  # a group may never have a variable
-                each = [baseline_loglike(part, self._pooled_for(shown)) for part, shown in pairs]
-            self._alone.baseline_loglike = sum(each)
-        return self._alone.baseline_loglike
+    def _fit_baseline(self) -> float:
+        self._refuse_constants()
+        pairs = zip(self.fit.problem.parts, self._shown, strict=True)
+        with np.errstate(invalid="ignore"):  # a group may never have a variable
+            return sum(baseline_loglike(part, self._pooled_for(shown)) for part, shown in pairs)
 
-    def saturated(self, patience: float) -> _Saturated:
-        known = self._alone.saturated
-        if patience not in known:
-            try:
-                known[patience] = self._fit_saturated(patience)
-            except ValueError as reason:
-                known[patience] = reason
-        if isinstance(found := known[patience], ValueError):
-            raise found
-        return found
-
-    def _fit_saturated(self, patience: float) -> _Saturated:
+    def _fit_saturated(self, patience: float) -> Saturation:
         pairs = list(zip(self._labels, self._shown, strict=True))
         if ragged := [label for label, shown in pairs if shown.is_ragged]:
             raise OutOfReach(
@@ -151,8 +131,6 @@ class GroupedYardsticks(Yardsticks):
         return sum(llf for llf, _ in found), [fit for _, fit in found]
 
     def _test(self, independent: bool) -> ResidualTest:
-        if independent and self._alone.baseline_test:
-            return self._alone.baseline_test
         if independent:
             self._refuse_constants()
         tests = []
@@ -162,10 +140,7 @@ class GroupedYardsticks(Yardsticks):
             if independent:
                 test.n_free = len(tested) - shown.null_df
             tests.append(test)
-        stacked = _StackedTest(self.fit, tests, independent)
-        if independent:
-            self._alone.baseline_test = stacked
-        return stacked
+        return _StackedTest(self.fit, tests, independent)
 
     def srmr(self, saturated: Sequence[Fit | None]) -> float:
         pairs = zip(self.fit.parts, saturated or [None] * self.n_groups, strict=True)

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,23 +9,15 @@ import pandas as pd
 from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import HypothesisTestWarning
 
-from ..._common.messages import counted, level, one_of
-from ..._common.runtime import Runtime, blas_threads
-from ..._core.arrays import Array
+from ..._common.messages import level, one_of
+from ..._common.runtime import blas_threads
 from ..._core.costs import budgets
-from ..._core.costs.allowance import spend
-from ..._core.grassmann.partition import MAX_ENUMERATED, enumerable, plan
 from ..._core.passes.subsample import LONG
-from ..._core.sample import Moments, Sample
-from ..._core.structures import Saturated
 from ..._warnings import warn
-from ..fitting.baseline import line_columns
-from ..fitting.fit import Fit, Settings, fit_problem, pair_listing
-from ..model.observed_pairs import estimable_pairs
+from ..fitting.fit import Fit
 from ..model.problem import Problem
-from .pairwise_score_test import PairwiseScoreTest, ResidualTest
 from .scaling_factors import pairwise_scalings, wants_scaling
-from .srmr import srmr
+from .yardsticks import NoSaturatedFit, OutOfReach, Yardsticks
 
 _MISFIT_WITHOUT_DF = 1.0  # a chi-square; what one restriction that holds would add on average
 
@@ -40,128 +30,6 @@ class _ChiSquares(NamedTuple):
     method: str | None
     saturated: Sequence[Fit | None] = ()  # each group's fit, if it has gaps
     why_infinite: str = ""  # the reason, if the saturated model was found to have no estimate
-
-
-class NoSaturatedFit(ValueError):
-    """The saturated fit cannot be had, for a reason that need not stop the score test."""
-
-
-class OutOfReach(NoSaturatedFit):
-    """The saturated model may have an estimate, but it would take too long to find."""
-
-
-def _joint_moments(sample: Sample) -> Moments:
-    rows = sample.rows
-    return Moments.of(np.hstack([rows.exog[:, 1:], rows.values]), rows.weights)
-
-
-def fit_saturated(
-    problem: Problem,
-    loadings: Array,
-    estimable: Array,
-    runtime: Runtime,
-    patience: float,
-    known: Fit | None = None,
-) -> tuple[float, Fit | None]:
-    """Return the saturated log-likelihood and, with gaps, its fit, which may be ``known`` already.
-
-    ``loadings`` are a start. Raises ValueError with the reason if there is no fit to be had, or
-    `NoSaturatedFit`.
-    """
-    shape, nobs = problem.shape, problem.data.nobs
-    if nobs < shape.kinds.n_scores + shape.r:
-        raise ValueError(
-            f"It is infinite: {nobs} rows are too few for {shape.kinds.n_scores} variables."
-        )
-    if shape.kinds.q == 0 and problem.data.counts.incomplete == 0:
-        moments, r = problem.total(_joint_moments, "Moments"), shape.r - 1
-        total = moments.count  # a group's sampling weights need not add up to its rows
-        cov = moments.scatter / total
-        log_det = np.linalg.slogdet(cov)[1] - np.linalg.slogdet(cov[:r, :r])[1]
-        return -total / 2 * (shape.kinds.n_scores * (np.log(2 * np.pi) + 1) + log_det), None
-    kinds = shape.kinds
-    held = ~estimable & (kinds.score_owner != kinds.score_owner[:, None])
-    structure = Saturated(kinds, held, kinds.lower @ loadings, nobs)
-    saturated = replace(problem, n_factors=structure.k, imposed=structure, pattern=None)
-    if not enumerable(shape.kinds.sizes):
-        raise OutOfReach(
-            f"It is out of reach with more than {MAX_ENUMERATED} binary variables, or as many "
-            "combinations of levels."
-        )
-    # The largest subsample is all of a table that would be short in memory, so both fare alike.
-    judged = saturated.on_subsample(largest=True) if saturated.is_long else saturated
-    size, likelihood = saturated.shape.n_free, judged.likelihood
-    seconds = max(likelihood.seconds, plan(kinds.sizes, structure.k, len(judged.sample.strata))[0])
-    if size > 2500 or (1000 + 4 * size) * seconds > patience:
-        raise OutOfReach(f"It is out of reach: its {size:,} parameters would take too long to fit.")
-    spend(0.0 if known else (1000 + 4 * size) * seconds)
-    # Every pairwise model has this rank, so no constraint is left to make local maxima.
-    fit = known or fit_problem(saturated, Settings(n_starts=1, runtime=runtime))
-    # Tied eigenvalues leave a factor empty and the loadings undetermined, but not the likelihood.
-    separated = any(alert.kind == "separation" for alert in fit.alerts)
-    if not fit.estimate.converged and (separated or fit.estimate.gradient > 1e-6):
-        error = ValueError if known else NoSaturatedFit
-        raise error(f"It has no finite estimate. {fit.alerts[0].text.partition('. ')[0]}.")
-    return fit.llf, fit if problem.data.counts.incomplete else None
-
-
-class Yardsticks:
-    """What a fit is measured against: the saturated model, the baseline and the pairwise tests."""
-
-    n_groups = 1
-
-    def __init__(self, fit: Fit, runtime: Runtime) -> None:
-        fit.problem.data.need_data("fit_indices()")
-        self.fit, self.runtime = fit, runtime
-
-    @cached_property
-    def _estimable(self) -> Array:
-        return estimable_pairs(self.fit.problem.shape, self.fit.shown_pairs)
-
-    def degrees_of_freedom(self) -> tuple[int, int]:
-        """Return those of the model and of the baseline."""
-        shape, n_pairs = self.fit.problem.shape, int(self._estimable.sum()) // 2
-        null_df = n_pairs + shape.kinds.n_scores * int(line_columns(self.fit.problem).sum())
-        return max(n_pairs + shape.n_null - shape.n_free, 0), null_df
-
-    def baseline_loglike(self) -> float:
-        return self.fit.llnull
-
-    def saturated(self, patience: float) -> tuple[float, Sequence[Fit | None]]:
-        """Do what `fit_saturated` does, with an entry for each group."""
-        fit, problem = self.fit, self.fit.problem
-        known = fit if problem.structure.is_saturated else None
-        llf, found = fit_saturated(
-            problem, fit.params.loadings, self._estimable, self.runtime, patience, known
-        )
-        return llf, [found]
-
-    def _test(self, independent: bool) -> ResidualTest:
-        return PairwiseScoreTest(self.fit, self._estimable, independent)
-
-    @cached_property
-    def test(self) -> ResidualTest:
-        return self._test(independent=False)
-
-    @cached_property
-    def baseline_test(self) -> ResidualTest:
-        return self._test(independent=True)
-
-    def srmr(self, saturated: Sequence[Fit | None]) -> float:
-        return srmr(self.fit, saturated[0] if saturated else None)
-
-    def notes(self) -> list[str]:
-        return lost_pairs(self.fit, self._estimable)
-
-
-def lost_pairs(fit: Fit, estimable: Array) -> list[str]:
-    """Return a note on the associations that the data cannot show, if there are any."""
-    if not (lost := fit.problem.kinds.n_pairs - int(estimable.sum()) // 2):
-        return []
-    return [
-        f"The data cannot show {counted(lost, 'association')}, which the degrees of freedom "
-        f"and SRMR leave out: {pair_listing(fit, ~fit.shown_pairs)}."
-    ]
 
 
 def _noncentrality(statistic: float, df: int, below: float) -> float:
@@ -179,8 +47,7 @@ def _noncentrality(statistic: float, df: int, below: float) -> float:
 
 def _is_longer_than_searched(problem: Problem) -> bool:
     """Tell whether a search sees only a small share of the rows."""
-    census = problem.data.need_blocks("A pass").census if problem.is_long else {}
-    return sum(own.n_rows for own in census.values()) > LONG
+    return problem.is_long and problem.data.need_blocks("A pass").n_rows > LONG
 
 
 def _against_saturated(yardsticks: Yardsticks, method: str) -> _ChiSquares:
@@ -256,7 +123,7 @@ def fit_indices(yardsticks: Yardsticks, alpha: float, method: str, scaled: Any =
     alpha, method = level(alpha), one_of("method", method, ("auto", "lr", "score"))
     scaled = wants_scaling(scaled, yardsticks.fit)
     with yardsticks.runtime.in_force():
-        table, doubts = measure_fit(yardsticks, alpha, method, scaled)
+        table, doubts = measure_fit(yardsticks, scaled, alpha, method)
     if not yardsticks.fit.estimate.converged:
         table.attrs["notes"].append("The fit did not converge, so the chi-square is only a guide.")
     for doubt in doubts:
@@ -265,7 +132,7 @@ def fit_indices(yardsticks: Yardsticks, alpha: float, method: str, scaled: Any =
 
 
 def measure_fit(
-    yardsticks: Yardsticks, alpha: float, method: str, scaled: bool
+    yardsticks: Yardsticks, scaled: bool, alpha: float = 0.1, method: str = "auto"
 ) -> tuple[pd.Series, list[str]]:
     """Return the indices, and those of their notes that call for a warning."""
     fit, (df, null_df), notes = yardsticks.fit, yardsticks.degrees_of_freedom(), []

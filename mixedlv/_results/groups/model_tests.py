@@ -4,8 +4,9 @@ import pandas as pd
 
 from ..._common.runtime import Runtime
 from ..._inference.groups.nesting import compare_groups
-from ..._inference.groups.yardsticks import GroupedYardsticks, GroupsAlone
+from ..._inference.groups.yardsticks import GroupedYardsticks
 from ..._inference.testing.fit_indices import fit_indices
+from ..._inference.testing.yardsticks import KnownOfRows
 from .base import GroupedEstimates
 
 
@@ -44,8 +45,8 @@ class GroupedTests(GroupedEstimates):
         >>> results.fit_indices()[["df", "cfi"]].round(2).to_dict()
         {'df': 10.0, 'cfi': 0.99}
         """
-        alone = GroupsAlone(Runtime(progress=progress))
-        return fit_indices(GroupedYardsticks(self._fit, alone), alpha, method, scaled)
+        known = KnownOfRows(Runtime(progress=progress))
+        return fit_indices(GroupedYardsticks(self._fit, known), alpha, method, scaled)
 
     def compare_lr_test(
         self, restricted: GroupedEstimates, *, scaled: bool | None = None

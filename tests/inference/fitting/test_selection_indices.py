@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from mixedlv import MixedFactor, QuantifiedFactor
 from mixedlv._core.costs import budgets
-from mixedlv._inference.testing import fit_indices
+from mixedlv._inference.testing import yardsticks
 
 from ...support import questionnaire, with_gaps
 
@@ -53,9 +53,9 @@ def test_gaussian_ones_by_formula_up_to_the_saturated_model(data):
 
 
 def test_the_saturated_model_is_fitted_once_and_only_on_request(data, monkeypatch):
-    calls, fit_saturated = [], fit_indices.fit_saturated
+    calls, fit_saturated = [], yardsticks.fit_saturated
     monkeypatch.setattr(
-        fit_indices, "fit_saturated", lambda *given: calls.append(1) or fit_saturated(*given)
+        yardsticks, "fit_saturated", lambda *given: calls.append(1) or fit_saturated(*given)
     )
     plain = MixedFactor(data).select_n_factors([1, 2]).table
     assert not calls
