@@ -1,5 +1,6 @@
 """``--dask``: the table as a Dask DataFrame, and a few rows by which to judge its columns."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.inspection.classify import MAX_LEVELS
+from .._data.sources.partitioned.tasks import merged_in_a_tree, without_string_conversion
 from .._files.folder import Piece, read_piece
 from .._files.formats.arrow import remark_on_lost_order
 from .._files.formats.typed import read_units
@@ -14,7 +16,6 @@ from .._files.table import Layout, Table
 
 _EVENLY_SPACED = 2000  # rows
 _FEWEST_VALUES = 5  # with fewer, a column counts as nearly empty
-_FAN_IN = 8
 
 
 class _Examples(NamedTuple):
@@ -45,7 +46,8 @@ def _examples(layout: Layout, step: int, piece: Piece) -> _Examples:
     return _Examples(_telling_rows(frame, step), set(unordered))
 
 
-def _merged(step: int, *parts: _Examples) -> _Examples:
+def _merged(step: int, found: Iterable[_Examples]) -> _Examples:
+    parts = list(found)
     frames = [part.frame for part in parts]
     columns = {}
     for name in frames[0]:
@@ -63,12 +65,11 @@ def _partition(piece: Piece, layout: Layout, columns: list[str] | None = None) -
 
 
 def _as_dask(pieces: list[Piece], layout: Layout, examples: pd.DataFrame) -> Any:
-    import dask
     import dask.dataframe as dd
 
     meta = dd.utils.clear_known_categories(examples.iloc[:0])
     divisions = (*(piece.numbers[0] for piece in pieces), pieces[-1].numbers[-1])
-    with dask.config.set({"dataframe.convert-string": False}):  # which makes text of any object
+    with without_string_conversion():
         return dd.from_map(
             _partition,
             pieces,
@@ -86,10 +87,7 @@ def open_partitions(pieces: list[Piece], layout: Layout, notes: list[str]) -> Ta
     n_rows = pieces[-1].numbers[-1]
     step = -(-n_rows // _EVENLY_SPACED)
     tasks = [delayed(partial(_examples, layout, step, piece))() for piece in pieces]
-    while len(tasks) > 1:
-        merge = delayed(partial(_merged, step))
-        tasks = [merge(*tasks[i : i + _FAN_IN]) for i in range(0, len(tasks), _FAN_IN)]
-    frame, unordered = tasks[0].compute()
+    frame, unordered = merged_in_a_tree(tasks, partial(_merged, step)).compute()
     table = Table(frame.reset_index(drop=True), notes, partitions=_as_dask(pieces, layout, frame))
     remark_on_lost_order(table, sorted(unordered))
     read_units(table, layout)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, chunks
-from ..sample import Rows
+from ..sample import PairMoments, Rows, Sample
 
 Total = TypeVar("Total")
 
@@ -89,6 +89,11 @@ class KeyedTotals:
             np.concatenate([self.design_strata, other.design_strata]),
             np.concatenate([self.totals, other.totals]),
         )
+
+
+def variable_moments(part: Block | Sample, n_first: int | None = None) -> PairMoments:
+    """Return those of a part's values as they stand, or of its first few columns."""
+    return PairMoments.of(replace(part.rows, values=part.rows.values[:, :n_first]))
 
 
 def add(left: Any, right: Any) -> Any:

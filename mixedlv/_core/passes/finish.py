@@ -21,7 +21,7 @@ from ..search.refine import (
 )
 
 _FIRM_INFORMATION = 16.0  # in every direction: a standard error of a quarter of a typical step
-_LAST_GAIN = 1e-4  # a total gain that is not worth a pass
+LAST_GAIN = 1e-4  # a total gain that is not worth a pass
 # Information that is off by 3% leaves a thousandth of a Newton step's gain, or 0.03 standard errors
 # over all parameters together, if the step promised this much. So no pass is spent to check it.
 _UNCHECKED_GAIN = 0.5
@@ -84,7 +84,7 @@ def finish_in_passes(
     """
     schedule = schedule_for(whole)
     schedule = schedule._replace(
-        goal=max(schedule.goal, _LAST_GAIN),
+        goal=max(schedule.goal, LAST_GAIN),
         settled_step=max(schedule.settled_step, CONVERGED_STEP),
         unchecked_gain=0.0 if whole.likelihood.is_sampled else _UNCHECKED_GAIN,
     )

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, cast
 
+import numpy as np
+
 from ..._common.runtime import blas_threads, runtime_in_force
 from ..arrays import Array
 from ..kinds import Kinds
@@ -59,6 +61,11 @@ class BlockTable:
 
     def of_group(self, group: int) -> "BlockTable":
         return _OneGroup(self, group)
+
+
+def one_for_each_row(block: Block) -> Array:
+    """The `Vectors` whose totals count rows."""
+    return np.ones((len(block.rows), 1))
 
 
 def unit_totals(vectors: Vectors, block: Block) -> KeyedTotals:

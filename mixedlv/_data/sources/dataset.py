@@ -9,10 +9,10 @@ import pandas as pd
 
 from ..._common.fields import OnlyFields
 from ..._core.arrays import Array
-from ..._core.passes.blocks import Block
+from ..._core.passes.blocks import Block, variable_moments
 from ..._core.passes.subsample import reduce_unless_long
 from ..._core.passes.table import BlockTable, TableInMemory
-from ..._core.sample import PairMoments, Rows, Sample, reduce_rows
+from ..._core.sample import Rows, Sample, reduce_rows
 from ..formulas.design import Design
 from ..frames.vectors import per_row
 from .groups import Groups
@@ -83,16 +83,6 @@ class Dataset(OnlyFields):
         if self.sample is None and not self.has_blocks:
             raise ValueError(f"{purpose} needs the data, but {_NO_ROWS[self.source]}.")
 
-    def need_sample(self) -> Sample:
-        """Return the reduced rows in one piece, however many, or explain why there are none."""
-        if self.sample is None and self.rows is None:
-            raise ValueError(f"This needs the data, but {_NO_ROWS[self.source]}.")
-        return self.sample or self._long_sample
-
-    @cached_property
-    def _long_sample(self) -> Sample:
-        return reduce_rows(self.need_rows("This"), self.design.kinds)
-
     @property
     def has_blocks(self) -> bool:
         """Whether a pass can be made over the rows, wherever they are."""
@@ -119,9 +109,9 @@ class Dataset(OnlyFields):
 
     def continuous_moments(self) -> tuple[Array, Array]:
         """Return the continuous variables' means and standard deviations."""
-        work = partial(_of_continuous, self.design.kinds.px)
+        work = partial(variable_moments, n_first=self.design.kinds.px)
         if self.sample is not None:
-            return work(Block(self.sample.rows)).columns
+            return work(self.sample).columns
         return self.need_blocks("This").total(work, "Means").columns
 
     def reduced(self, rows: Rows) -> Sample | None:
@@ -182,9 +172,10 @@ class Dataset(OnlyFields):
         return replace(self, rows=rows, sample=self.reduced(rows), survey=survey)
 
     def unweighted(self) -> Sample:
-        """Return a sample whose weights count rows, to tell how many rows show something."""
+        """Return `sample` with weights that count rows, to tell how many rows show something."""
+        assert self.sample is not None
         if self.survey is None or self.rows is None:
-            return self.need_sample()
+            return self.sample
         return reduce_rows(self.rows.unweighted(), self.design.kinds)
 
     def refuse_survey(self, what: str, remedy: str) -> None:
@@ -207,10 +198,6 @@ class Dataset(OnlyFields):
         ):
             given = pd.Series(given).array[self.kept]
         return per_row(given, None, self.index, what)
-
-
-def _of_continuous(px: int, block: Block) -> PairMoments:
-    return PairMoments.of(replace(block.rows, values=block.rows.values[:, :px]))
 
 
 _NO_ROWS = {

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.parameters import Parameters
-from ..._core.passes.finish import approach
-from ..._core.sample import PairMoments, Rows, Sample
+from ..._core.passes.blocks import variable_moments
+from ..._core.passes.finish import LAST_GAIN, approach
+from ..._core.sample import Rows, Sample
 from ..._core.search.climb import climb
 from ..._core.search.newton import QuadraticModel
 from ..._core.search.objective import Objective
@@ -18,7 +19,6 @@ from ..._core.shape import ModelShape
 from ..._core.structures import Equal
 from ..model.problem import Problem
 
-_LAST_GAIN = 1e-4  # of a long table's log-likelihood, that is not worth another pass
 _TRACE = 1e-9  # the weight of a borrowed row, too little to show in a log-likelihood
 
 
@@ -34,7 +34,7 @@ def line_columns(problem: Problem) -> Array:
 def baseline_loglike(problem: Problem, pooled: Problem | None = None) -> float:
     """Return the maximum; ``pooled`` is as in `fit_baseline`."""
     if line_columns(problem)[1:].all():
-        moments = problem.total(_column_moments, "Baseline")
+        moments = problem.total(variable_moments, "Baseline")
         (mean, spread), counts = moments.columns, np.diag(moments.counts)
         terms = (
             counts[own][0] * kind.entropy(mean[own], spread[own])
@@ -42,19 +42,11 @@ def baseline_loglike(problem: Problem, pooled: Problem | None = None) -> float:
             if counts[own][0]
         )
         return -float(sum(terms))
-    return _fit_baseline(problem, pooled)[1]
-
-
-def _column_moments(sample: Sample) -> PairMoments:
-    return PairMoments.of(sample.rows)
-
-
-def fit_baseline(problem: Problem, pooled: Problem | None = None) -> Parameters:
-    """Return the estimate, with one empty factor: a batch of one, in the data's units.
-
-    For a group that lacks a level or a variable, a trace of the ``pooled`` rows keeps it finite.
-    """
-    return _fit_baseline(problem, pooled)[0]
+    params, latent = fit_baseline(problem, pooled), problem.factor_distribution
+    likelihood = latent.likelihood(problem.pilot.sample, 1)
+    if problem.is_long:
+        return problem.summed([likelihood]).measures([params.take(0)])[0].value
+    return float(likelihood(params)[0][0])
 
 
 class _NoFactors(Objective):
@@ -64,8 +56,11 @@ class _NoFactors(Objective):
         return np.diag(self.scale)[: self._n_null], np.zeros((0, len(theta)))
 
 
-def _fit_baseline(problem: Problem, pooled: Problem | None) -> tuple[Parameters, float]:
-    """Return `fit_baseline` and its log-likelihood."""
+def fit_baseline(problem: Problem, pooled: Problem | None = None) -> Parameters:
+    """Return the estimate, with one empty factor: a batch of one, in the data's units.
+
+    For a group that lacks a level or a variable, a trace of the ``pooled`` rows keeps it finite.
+    """
     kept, kinds, latent = ~line_columns(problem), problem.kinds, problem.factor_distribution
     sample = problem.pilot.sample
     sample = _with_trace_of(pooled.pilot.sample, sample) if pooled else sample
@@ -76,20 +71,12 @@ def _fit_baseline(problem: Problem, pooled: Problem | None) -> tuple[Parameters,
     start = objective.start(np.ones((1, kinds.n_scores, 1)))
     start[:, -1] = 0.0
     theta = climb(objective, start, maxiter=2000, tolerance=1e-8).theta[0]
-
-    def in_data_units(point: Array) -> Parameters:
-        params = objective.units.to_user(objective.parameters(point[None]))
-        return params._replace(coefficients=params.coefficients @ np.eye(len(kept))[kept])
-
-    if not problem.is_long:
-        params = in_data_units(theta)
-        return params, float(latent.likelihood(problem.sample, 1)(params)[0][0])
-    whole = problem.over_all_rows(objective, kept)
-    steering = QuadraticModel(objective, theta, lambda: None)
-    end = approach(whole, theta, steering, _LAST_GAIN / whole.nobs, None)
-    summed = problem.summed([latent.likelihood(problem.pilot.sample, 1)])
-    params = in_data_units(end.theta)
-    return params, summed.measures([params.take(0)])[0].value
+    if problem.is_long:
+        whole = problem.over_all_rows(objective, kept)
+        steering = QuadraticModel(objective, theta, lambda: None)
+        theta = approach(whole, theta, steering, LAST_GAIN / whole.nobs, None).theta
+    params = objective.units.to_user(objective.parameters(theta[None]))
+    return params._replace(coefficients=params.coefficients @ np.eye(len(kept))[kept])
 
 
 def _with_trace_of(pooled: Sample, own: Sample) -> Sample:

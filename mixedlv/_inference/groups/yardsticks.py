@@ -5,7 +5,7 @@ off the directions of the one model.
 """
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import cached_property, partial
 
 import numpy as np
@@ -13,9 +13,8 @@ from scipy import linalg
 
 from ..._common.messages import listing
 from ..._core.arrays import Array
-from ..._core.passes.blocks import Block
+from ..._core.passes.blocks import Block, variable_moments
 from ..._core.passes.table import Vectors
-from ..._core.sample import PairMoments, Sample
 from ..fitting.baseline import baseline_loglike
 from ..fitting.fit import Fit
 from ..model.problem import Problem
@@ -72,10 +71,6 @@ def _stacked(each: list[Vectors], edges: Array, block: Block) -> Array:
     return residuals
 
 
-def _of_continuous(px: int, sample: Sample) -> PairMoments:
-    return PairMoments.of(replace(sample.rows, values=sample.rows.values[:, :px]))
-
-
 class GroupedYardsticks(Yardsticks):
     fit: GroupedFit
 
@@ -97,7 +92,7 @@ class GroupedYardsticks(Yardsticks):
         problem = self.fit.problem
         if not problem.kinds.px:
             return
-        works = [partial(_of_continuous, problem.kinds.px)] * self.n_groups
+        works = [partial(variable_moments, n_first=problem.kinds.px)] * self.n_groups
         for label, moments in zip(
             self._labels, total_by_group(problem, works, "Means"), strict=True
         ):

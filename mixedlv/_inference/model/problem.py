@@ -166,7 +166,7 @@ class Problem(OnlyFields):
     def sample(self) -> Sample:
         """The reduced rows in one piece, which Dask may be unable to give: prefer `total`."""
         if not self.is_long:
-            self.data.need_sample()
+            self.data.need_data("This")
         return self._short_sample or self.reduction(self.data.need_rows("This"))
 
     def total(self, work: Callable[[Sample], Total], label: str, unweighted: bool = False) -> Total:
@@ -225,10 +225,8 @@ class Problem(OnlyFields):
         covariates: Array | None = None,
     ) -> SummedGroups:
         """Return the likelihoods of a long table, given those of its subsample's groups."""
-        table, preparation = (
-            self.data.need_blocks("This"),
-            Preparation(self.reduction, units, covariates),
-        )
+        table = self.data.need_blocks("This")
+        preparation = Preparation(self.reduction, units, covariates)
         whole = self.sample_of_group if len(guides) > 1 else partial(Problem.sample_of_group, self)
         return SummedGroups(table, preparation, self.factor_distribution, guides, whole)
 

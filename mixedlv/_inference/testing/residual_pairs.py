@@ -77,10 +77,8 @@ class _RowScores:
 
 
 def _from_rows(fit: Fit, i: Array, j: Array) -> _Information:
-    scores, table = (
-        _RowScores.of(fit, i, j),
-        fit.problem.data.need_blocks("modification_indices(residuals=True)"),
-    )
+    scores = _RowScores.of(fit, i, j)
+    table = fit.problem.data.need_blocks("modification_indices(residuals=True)")
     return table.total(scores.information, "Scores", scores.width)
 
 

@@ -10,7 +10,7 @@ from scipy import linalg
 from ..._common.runtime import blas_threads
 from ..._core.arrays import Array
 from ..._core.passes.blocks import Block
-from ..._core.passes.table import Vectors
+from ..._core.passes.table import Vectors, one_for_each_row
 from ..._core.sample import Rows
 from ..fitting.fit import Fit
 from .pairwise_score_test import ResidualTest
@@ -53,13 +53,11 @@ def _same_sampling(one: Fit, other: Fit) -> bool:
         return False
     if one.covariance.n_groups and any(fit.problem.data.partitions for fit in both):
         # Dask keeps no clusters' sizes, but the variance of the number of rows depends on them.
-        sizes = [fit.covariance.variances_of(fit.problem.data, _ones, 1)[0] for fit in both]
-        return bool(np.isclose(sizes[0], sizes[1], rtol=1e-9, atol=1e-6 * one.problem.data.nobs))
+        first, second = (
+            fit.covariance.variances_of(fit.problem.data, one_for_each_row, 1)[0] for fit in both
+        )
+        return bool(np.isclose(first, second, rtol=1e-9, atol=1e-6 * one.problem.data.nobs))
     return True
-
-
-def _ones(block: Block) -> Array:
-    return np.ones((len(block.rows), 1))
 
 
 def difference_scaling(full: Fit, restricted: Fit) -> float:

@@ -128,13 +128,10 @@ class Covariance:
         """Tell whether the covariates fit some cluster's own mean, which zeroes its scores."""
         if not self.n_groups or not problem.data.has_blocks or problem.shape.r == 1:
             return False
-        vectors, count = (
-            partial(_weighted, _covariates_of),
-            partial(_n_absorbed, problem.covariates),
-        )
-        return (
-            self._table(problem.data).total_by_unit(vectors, count, "Clusters", problem.shape.r) > 0
-        )
+        table = self._table(problem.data)
+        vectors = partial(_weighted, _covariates_of)
+        count = partial(_n_absorbed, problem.covariates)
+        return table.total_by_unit(vectors, count, "Clusters", problem.shape.r) > 0
 
     def root(self, estimate: Estimate, problem: Problem) -> Array:
         """Return the root of this kind of covariance, with the columns of ``estimate.root``."""

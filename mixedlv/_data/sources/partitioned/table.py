@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...._core.arrays import Array
 from ...._core.passes.blocks import Block, KeyedTotals, Total
-from ...._core.passes.table import BlockTable, Vectors, unit_totals
+from ...._core.passes.table import BlockTable, Vectors, one_for_each_row, unit_totals
 from ...._core.sample import Rows
 from ...columns.coding import encode
 from ...formulas.design import Design
@@ -31,10 +30,8 @@ def column_beside(data: Any, option: str, given: Any) -> tuple[Any, Beside]:
             f"With a Dask DataFrame, give {option} as a column's name, or as a Dask Series that is "
             "made from its columns."
         )
-    column = f"<{option}>"
-    return data.assign(**{column: given}), Beside(
-        column, given.name if isinstance(given.name, str) else ""
-    )
+    column, name = f"<{option}>", given.name if isinstance(given.name, str) else ""
+    return data.assign(**{column: given}), Beside(column, name)
 
 
 @dataclass(frozen=True)
@@ -123,12 +120,8 @@ class DaskTable(BlockTable):
         reader = replace(reader, beside={**reader.beside, "clusters": beside})
         coder = replace(self._coder, reader=reader, survey=DesignCoding({None: 0}))
         table = DaskTable(data, coder, self._nobs, n_units=self._nobs)
-        table.n_units = table.total_by_unit(_ones, _n_keys, "Counting clusters", 1)
+        table.n_units = table.total_by_unit(one_for_each_row, _n_keys, "Counting clusters", 1)
         return table
-
-
-def _ones(block: Block) -> Array:
-    return np.ones((len(block.rows), 1))
 
 
 def _n_keys(units: KeyedTotals) -> int:

@@ -93,7 +93,7 @@ class Pass:
 
     def total(self, label: str) -> Any:
         """Return the sum over the partitions."""
-        return self._compute(_merged(self._tasks, self._merge), label)
+        return self._compute(merged_in_a_tree(self._tasks, self._merge), label)
 
     def total_by_key(
         self, finish: Callable[[KeyedTotals], Any], label: str, n_keys: int, width: int
@@ -106,16 +106,16 @@ class Pass:
 
         n_shares = -(-n_keys * width // _MOST_GATHERED)
         if n_shares <= 1:
-            shares = [_merged(self._tasks, add_up)]
+            shares = [merged_in_a_tree(self._tasks, add_up)]
         else:
             frames = [delayed(_as_frame)(task) for task in self._tasks]
-            with _without_string_conversion():
+            with without_string_conversion():
                 shuffled = dataframe.from_delayed(frames, _as_frame(None), verify_meta=False)
                 shuffled = shuffled.shuffle("key", npartitions=n_shares, ignore_index=True)
                 shares = [delayed(_from_frame)(share) for share in shuffled.to_delayed()]
         shared = delayed([finish], name=f"{self._name}-finish", traverse=False)[0]
         finished = [delayed(_finish)(shared, share) for share in shares]
-        return self._compute(_merged(finished, add_up), label)
+        return self._compute(merged_in_a_tree(finished, add_up), label)
 
     def _compute(self, result: Any, label: str) -> Any:
         from dask import delayed
@@ -162,7 +162,8 @@ class Pass:
             raise
 
 
-def _merged(tasks: list[Any], merge: Merge) -> Any:
+def merged_in_a_tree(tasks: list[Any], merge: Merge) -> Any:
+    """Return one task that merges them all, a few at a time and in a fixed order."""
     from dask import delayed
 
     while len(tasks) > 1:
@@ -174,8 +175,8 @@ def _finish(finish: Callable[[KeyedTotals], Any], share: KeyedTotals | None) -> 
     return None if share is None else finish(share)
 
 
-def _without_string_conversion() -> Any:
-    """Keep Dask from taking a column of bytes for text."""
+def without_string_conversion() -> Any:
+    """Keep Dask from making text of every column of objects, such as bytes."""
     import dask
 
     return dask.config.set({"dataframe.convert-string": False})

@@ -5,17 +5,12 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from ...._core.arrays import Array
-from ...._core.passes.blocks import Block
-from ...._core.sample import PairMoments
+from ...._core.passes.blocks import variable_moments
 from ...._core.stated.assembly import factor_moments
 from ..fit import GroupedFit
 from .information import fitted_cells
 
 _LOG2_POINTS = 10
-
-
-def _moments(block: Block) -> PairMoments:
-    return PairMoments.of(block.rows)
 
 
 class GroupCurves:
@@ -30,7 +25,8 @@ class GroupCurves:
     def __init__(self, fit: GroupedFit) -> None:
         problem = fit.problem
         self._table, self._exog = problem.table, fit.exog_mean
-        self._item_sd = problem.data.need_blocks("dif()").total(_moments, "Means").columns[1]
+        table = problem.data.need_blocks("dif()")
+        self._item_sd = table.total(variable_moments, "Means").columns[1]
         self._is_asked = problem.groups.tallies.sum(axis=2) > 0
 
         effects = factor_moments(fitted_cells(fit)).mean[:, self._table.measured]
