@@ -1,4 +1,5 @@
 import os
+import signal
 
 import numpy as np
 import pytest
@@ -53,6 +54,14 @@ def fitted(pbc):
 def adjusted(pbc):
     """A fit with gaps, covariates and a stateful transform."""
     return MixedFactor.from_formula(SMALL + " ~ sex + standardize(age)", pbc, n_factors=2).fit()
+
+
+@pytest.fixture
+def ctrl_c():
+    """Hear Ctrl-C, here and in child processes, though a shell's background jobs ignore it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture(scope="module")

@@ -180,6 +180,7 @@ def test_a_scheduler_that_does_not_answer(data, command, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs groups of processes")
+@pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize("interrupt", [False, True])
 def test_its_own_cluster_leaves_nothing_running(data, interrupt):
     flags = ["parts", "--dask", "--missing", "drop", "--exclude", "w", "psu", "--scores", "out"]

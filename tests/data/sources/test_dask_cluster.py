@@ -80,6 +80,7 @@ def test_a_fit_outlives_a_worker(client, parquet, tmp_path):
     pd.testing.assert_series_equal(disturbed[0].params, model.fit(seed=1).params, check_exact=True)
 
 
+@pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize("scheduler", ["cluster", "threads"])
 def test_ctrl_c_leaves_no_work_running(client, table, tmp_path, scheduler):
     """Each of two partitions has 49 blocks, which take a quarter of a second and leave a mark."""
