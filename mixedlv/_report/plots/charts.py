@@ -45,7 +45,7 @@ def loadings(values: pd.DataFrame, errors: pd.DataFrame, alpha: float, ax: Any) 
         panel.axvline(0, color=GREY, linewidth=1, zorder=0)
         panel.set(ylim=(p - 0.4, -0.6), xlabel=f"Loading, {100 * (1 - alpha):g}% interval")
         panel.tick_params(labelbottom=True)
-        panel.locator_params(axis="x", nbins=5)
+        panel.locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10])
         panel.grid(axis="y", alpha=0.25)
     if shared:
         literal_legend(panels[0], panels[0].containers[-k:], short_names(values, 32))

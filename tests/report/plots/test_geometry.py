@@ -163,3 +163,15 @@ def test_neighbouring_influential_rows_are_named_apart():
     ax.figure.draw_without_rendering()
     boxes = [text.get_window_extent() for text in ax.texts]
     assert len(boxes) == 5 and are_apart(boxes) and all(is_inside(b, ax.bbox) for b in boxes)
+
+
+@pytest.mark.parametrize("k", [2, 3, 6])
+@pytest.mark.parametrize("largest", [0.05, 0.3, 0.55, 0.75, 0.95, 2.0, 40.0])
+def test_the_figures_under_the_loadings_are_apart(k, largest):
+    values = pd.DataFrame(np.outer([-0.4, 0.2, 1.0], np.full(k, largest)), ["a", "b", "c"])
+    figure = charts.loadings(values.add_prefix("F"), 0 * values.add_prefix("F"), 0.05, None)
+    figure.draw_without_rendering()
+    ax = figure.axes[0]
+    low, high = ax.get_xlim()
+    shown = [text for text in ax.get_xticklabels() if low <= text.get_position()[0] <= high]
+    assert len(shown) >= 2 and are_apart(text.get_window_extent().padded(2) for text in shown)
