@@ -6,6 +6,7 @@ from itertools import combinations
 
 from .._common.messages import counted, joined
 from .._data.formulas.lavaan_syntax import Pattern
+from .._data.sources.groups import count_ungrouped
 from .._data.sources.moments import CORRELATIONS
 from .._inference.fitting.fit import Fit
 from .._inference.groups.problem import GroupedProblem
@@ -260,7 +261,10 @@ def _gaps(problem: Problem) -> Iterator[str]:
         "with a missing covariate": counts.dropped_for_covariates,
         "with no observed value": counts.empty,
     }
-    if each := [f"{counted(n, 'observation')} {why}" for why, n in reasons.items() if n]:
+    each = [f"{counted(n, 'observation')} {why}" for why, n in reasons.items() if n]
+    if n_ungrouped := count_ungrouped(problem.data.notes):
+        each.append(f"{counted(n_ungrouped, 'row')} with no group")
+    if each:
         yield f"The analysis excluded {joined(each)}."
 
 

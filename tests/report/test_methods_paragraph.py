@@ -92,6 +92,11 @@ CASES = {
         ["400 observations in 2 groups", "partial scalar", "except for N3~1", "within each group"],
         ["Arai"],
     ),
+    "rows with no group": (
+        lambda: stated("f =~ N1 + N2 + N3", groups=BFI.gender.where(np.arange(400) >= 25)),
+        ["375 observations in 2 groups", "excluded 25 rows with no group"],
+        [],
+    ),
     "cut short": (lambda: free().fit(maxiter=1, n_starts=1), ["did not converge"], ["led to"]),
 }
 

@@ -1,5 +1,7 @@
 """The groups that a model compares: which row is in which, and what each one shows."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -126,6 +128,12 @@ def read_groups(cells: pd.Series, rows: Rows, kinds: Kinds) -> tuple[Groups, lis
 def note_on_ungrouped(groups: Groups, n_rows: int) -> list[str]:
     source = f" in {groups.name!r}" if groups.name else ""
     return [f"Left out {counted(n_rows, 'row')} with no group{source}."] if n_rows else []
+
+
+def count_ungrouped(notes: Iterable[str]) -> int:
+    """Read the number back from `note_on_ungrouped`, which is all that a saved fit keeps of it."""
+    found = (re.match(r"Left out ([\d,]+) rows? with no group", note) for note in notes)
+    return sum(int(match[1].replace(",", "")) for match in found if match)
 
 
 def tally(codes: Array, n_groups: int, rows: Rows, kinds: Kinds) -> tuple[Array, Array]:
