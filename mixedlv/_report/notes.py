@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from .._common.messages import counted, listing
@@ -18,6 +19,7 @@ from .._inference.fitting.remedies import pooling_advice
 from .._inference.model.factor_distributions import DESCRIPTIONS
 from .influence_notes import influence_notes
 from .survey_notes import design_notes
+from .tables.compact import SALIENT
 from .tables.summary import p_phrase
 
 # The command replaces this sentence where it also prints a rotated solution.
@@ -61,19 +63,25 @@ def _low_coverage(fit: Fit) -> Iterator[str]:
         yield Caution(f"Low coverage. Fewer than 10% of the rows have both of: {few}.")
 
 
-def data_notes(fit: Fit, coverage: bool = True) -> Iterator[str]:
-    """Say how the columns were coded and what became of the rows."""
-    data, variables = fit.problem.data, fit.problem.data.design.variables
+def binary_coding(fit: Fit, even_if_plain: bool = False) -> Iterator[str]:
+    """Say which level is 1, since the signs of a variable's loadings depend on it."""
     codings: dict[str, list[str]] = {}
-    for variable in variables:
+    for variable in fit.problem.data.design.variables:
         if variable.levels is not None and len(variable.levels) == 2:
             low, high = variable.levels
-            coding = f"{high!r} is 1, {low!r} is 0"
-            coding = "0 and 1 as given" if repr(variable.levels) == "(0, 1)" else coding
-            codings.setdefault(coding, []).append(variable.name)
+            is_plain = repr(variable.levels) == "(0, 1)"
+            coding = "0 and 1 as given" if is_plain else f"{high!r} is 1, {low!r} is 0"
+            if even_if_plain or not is_plain:
+                codings.setdefault(coding, []).append(variable.name)
     if codings:
         each = "; ".join(f"{', '.join(names)}: {coding}" for coding, names in codings.items())
         yield f"Binary coding. {each}."
+
+
+def data_notes(fit: Fit, coverage: bool = True) -> Iterator[str]:
+    """Say how the columns were coded and what became of the rows."""
+    data, variables = fit.problem.data, fit.problem.data.design.variables
+    yield from binary_coding(fit, even_if_plain=True)
     yield from _several_levels(variables)
     if few := [f"{v.name} ({v.n_values} values)" for v in variables if v.n_values]:
         yield Caution(f"Treated as continuous despite few distinct values: {', '.join(few)}.")
@@ -126,6 +134,22 @@ def tied_contributions(fit: Fit) -> Iterator[str]:
         errors = fit.errors(lambda params: np.diff(ratios(params)))
         gaps = -np.diff(ratios(fit.params))
         yield from tied_axes(gaps, errors, "contribution ratios", fit.problem.factors)
+
+
+def uncertain_loadings(loadings: pd.DataFrame, errors: pd.DataFrame) -> Iterator[str]:
+    """Warn of standardized loadings that look large enough to name a factor by, but may be 0."""
+    is_uncertain = (loadings.abs() >= SALIENT) & (loadings.abs() < stats.norm.isf(0.025) * errors)
+    each = [
+        f"{listing(loadings.index[own])} on {factor}"
+        for factor, own in is_uncertain.items()
+        if own.any()
+    ]
+    if each:
+        yield Caution(
+            f"Uncertain loadings: {'; '.join(each)}. They reach {SALIENT} in size, but their 95% "
+            "intervals include 0, so do not name a factor by them. The usual causes are too many "
+            "factors, which leave a rotation poorly determined, and too few rows in a level."
+        )
 
 
 def merged_axes(correlations: Array, names: Sequence[str]) -> Iterator[str]:

@@ -102,7 +102,7 @@ def contributions(ratios: pd.Series, errors: pd.Series, alpha: float, ax: Any) -
     bars = ax.bar(places, 100 * ratios, 0.6, yerr=reach, color=COLOURS[4], capsize=4)
     marks = {"marker": "o", "markersize": 4, "zorder": 1.5, "clip_on": False}
     (total,) = ax.plot(places, 100 * ratios.cumsum(), color=COLOURS[5], **marks)
-    ax.set(ylabel="Contribution ratio (%)", ylim=(0, 120), yticks=range(0, 101, 20))
+    ax.set(ylabel="% of the squared loadings", ylim=(0, 120), yticks=range(0, 101, 20))
     ax.set_xlim(-0.8, len(ratios) - 0.2)
     ax.spines["left"].set_bounds(0, 100)
     _name_bars(ax, list(ratios.index))

@@ -9,11 +9,11 @@ from .formats import Block, Figure, Salient, fits_across
 from .summary import fixed
 
 _BLANK = Figure("")
-_SALIENT = 0.3
+SALIENT = 0.3  # a loading of this size is commonly read as part of its factor
 
 
 def _loading(value: float) -> Figure:
-    return Salient(fixed(value, 2)) if abs(round(value, 2)) >= _SALIENT else fixed(value, 2)
+    return Salient(fixed(value, 2)) if abs(round(value, 2)) >= SALIENT else fixed(value, 2)
 
 
 def compact_blocks(

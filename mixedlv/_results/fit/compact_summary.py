@@ -11,7 +11,7 @@ from ..._inference.fitting.fit import Fit
 from ..._inference.scales.factors import StandardFactors
 from ..._inference.solutions.parameter_table import parameter_table, table_rows
 from ..._report.fit_assessment import Assessment
-from ..._report.notes import Caution, attention, model_title
+from ..._report.notes import Caution, attention, binary_coding, model_title
 from ..._report.tables.compact import compact_blocks
 from ..._report.tables.formats import Block
 from ..._report.tables.loadings import arrange
@@ -123,9 +123,10 @@ def compact_summary(
     threshold: Any = None,
 ) -> Summary:
     """Summarise a standardized or rotated solution."""
-    fit, facts = shown._fit, [*model_facts(shown._fit), *shown._facts()]
+    fit = shown._fit
+    facts = [*model_facts(fit), *(shown._facts() if fit.problem.n_factors > 1 else ())]
     tables = solution_blocks(shown, sort, threshold)
     blocks = [Block("", (), facts), *tables, fit_block(fit, assessment)]
     remarks = [*attention(fit), *solution_cautions(shown), *assessment.doubts]
     title = title or f"{model_title(fit)}: {shown._solution.title} Solution"
-    return Summary(title, blocks, [*remarks, scale_note(shown, threshold)])
+    return Summary(title, blocks, [*remarks, scale_note(shown, threshold), *binary_coding(fit)])

@@ -6,7 +6,7 @@ from typing import Any
 from ..._inference.groups.fit import GroupedFit
 from ..._inference.groups.invariance import LEVELS
 from ..._report.fit_assessment import Assessment, assess
-from ..._report.notes import data_cautions
+from ..._report.notes import binary_coding, data_cautions
 from ..._report.tables.formats import Block, Figure
 from ..._report.tables.summary import Summary, fixed, whole
 from ..fit.compact_summary import fit_block, model_facts, scale_note, solution_blocks
@@ -63,6 +63,7 @@ def compact_groups(
         f"{scale_note(shown, threshold)} Each group is standardized by its own variances, so even "
         "shared loadings differ."
     )
+    remarks += binary_coding(fit)
     if len(labels) > _MOST_TABLES:
         remarks.append("The other groups' tables are in group(label).summary(compact=True).")
     title = title or "Confirmatory Factor Analysis of Groups: Standardized Solution"
@@ -74,8 +75,9 @@ def compact_group(group: Any, shown: Any, title: str | None, sort: bool, thresho
     fit = group._whole._fit
     facts = Block("", (), [("No. observations", whole(group.nobs)), _invariance(fit)])
     tables, assessment = list(solution_blocks(shown, sort, threshold)), assess(fit)
+    remarks = [*group_attention(fit), *assessment.doubts, scale_note(shown, threshold)]
     return Summary(
         title or f"Standardized Solution of the Group {group.label!r}",
         [facts, *tables, fit_block(fit, assessment, "Fit of all groups together")],
-        [*group_attention(fit), *assessment.doubts, scale_note(shown, threshold)],
+        [*remarks, *binary_coding(fit)],
     )

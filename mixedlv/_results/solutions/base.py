@@ -22,7 +22,7 @@ from ..._report.fit_assessment import assess
 from ..._report.hints import STANDARDIZED_COMMUNALITIES
 from ..._report.influence_notes import influence_notes
 from ..._report.methods_paragraph import methods_paragraph
-from ..._report.notes import merged_axes, model_title, notes, tied_axes
+from ..._report.notes import merged_axes, model_title, notes, tied_axes, uncertain_loadings
 from ..._report.tables.formats import Block
 from ..._report.tables.loadings import correlation_block, loading_blocks
 from ..._report.tables.summary import Summary, estimates_block, fixed, whole
@@ -385,6 +385,9 @@ class SolutionResults(LoadingPlots, ItemStatistics, ScaleStatistics, PrintedResu
             + (", on the polyserial scale for discrete variables" if problem.kinds.q else "")
             + (", with the covariates at their means." if problem.shape.r > 1 else ".")
         )
+        can_be_named = solution.rotation or problem.pattern or problem.n_factors == 1
+        if can_be_named and self._fit.estimate.converged:
+            yield from uncertain_loadings(self.loadings, self.loadings_bse)
         if solution.rotation is None and problem.structure.has_arbitrary_axes:
             positions = list((self._arrangement or Arrangement.plain(names)).positions)
             factors = np.argsort(solution.axis_order[positions])  # neighbouring principal axes mix

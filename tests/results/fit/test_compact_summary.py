@@ -45,6 +45,37 @@ def test_a_fit_shows_its_standardized_solution_and_its_indices(coded):
     assert str(pickle.loads(pickle.dumps(summary))) == str(summary)
 
 
+def test_it_says_which_level_is_1_unless_that_is_plain():
+    rows = datasets.load_lsat7()
+    name = rows.columns[0]
+    rows[name] = rows[name].map({0: "wrong", 1: "right"})
+    lines = f"f =~ {' + '.join(rows)}"
+    grouped = ConfirmatoryFactor.from_formula(lines, rows, groups=np.arange(1000) % 2).fit()
+    for results in (MixedFactor(rows).fit(), grouped, grouped.group(1)):
+        assert f"Binary coding. {name}: 'wrong' is 1, 'right' is 0." in (
+            results.summary(compact=True).notes
+        )
+
+
+def test_one_factor_has_no_rotation_to_name(results):
+    single = MixedFactor(ITEMS.filter(like="N")).fit()
+    assert "Kaiser" not in str(single.standardize().rotate("oblimin").summary(compact=True))
+    assert "Kaiser" in str(results.standardize().rotate("oblimin").summary(compact=True))
+
+
+def test_large_loadings_that_may_be_0_are_named(results):
+    def notes(solution):
+        return [note for note in solution.summary(compact=True).notes if "Uncertain" in note]
+
+    assert notes(results.standardize().rotate("oblimin")) == []
+    few = MixedFactor(ITEMS.head(60), n_factors=3, communalities="pooled").fit()
+    solution = few.standardize().rotate("oblimin")
+    limits, (note,) = solution.conf_int(), notes(solution)
+    is_uncertain = (solution.params.abs() >= 0.3) & (limits[0] < 0) & (limits[1] > 0)
+    expected = {name.split(".")[2] for name in limits.index[is_uncertain] if "loading" in name}
+    assert {name for name in ITEMS if name in note} == expected != set()
+
+
 def test_sort_threshold_and_correlations(results):
     solution = results.standardize().rotate("oblimin")
     summary = solution.summary(compact=True, sort=True, threshold=0.3)
