@@ -50,6 +50,8 @@ _IN_FLAGS = {
     'invariance="scalar" without it in partial': "--invariance scalar without it in --partial",
     'invariance="strict" without it in partial': "--invariance strict without it in --partial",
     "partial has ": "--partial has ",
+    "partial= frees": "--partial frees",
+    "The scalar fit's dif() finds": "The section on biased items finds",
     "groups cannot go with communalities=": "--groups cannot go with --communalities ",
     "are in parameter_table()": "are written by --parameters",
     "std_lv=True": "--std-lv",

@@ -3,11 +3,14 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from mixedlv import MixedFactor
+from mixedlv import ConfirmatoryFactor, MixedFactor
 
 from .tables.test_tables import Text
+
+SECOND = np.arange(300) % 2  # the rows of a second group
 
 
 @pytest.fixture
@@ -75,3 +78,31 @@ def test_it_opens_with_the_solution_under_its_own_names(sections, coded):
     assert f"{results.fit_indices()['rmsea']:.3f} [" in page["In brief"].text
     assert all("<i>liver" in page[name].text for name in ("In brief", "Reliability"))
     assert solution.methods_paragraph() in page["Methods paragraph"].text
+
+
+def grouped(rows, **options):
+    rows = pd.DataFrame(rows).add_prefix("x")
+    lines = f"f =~ {' + '.join(rows)}"
+    return ConfirmatoryFactor.from_formula(lines, rows, groups=SECOND, **options).fit()
+
+
+def test_groups_are_warned_of_what_the_ladder_and_the_items_tests_found(sections, table):
+    assert "None" in sections(grouped(table))["Warnings"].text
+    biased = table + np.outer(SECOND, [0, 0, 1.5, 0, 0])
+    page = sections(grouped(biased))
+    for name in ("In brief", "Warnings"):
+        assert "assumes scalar invariance, but the tests support only metric" in page[name].text
+        assert "biased, but shared by the groups in this fit: 'x2'" in page[name].text
+    assert "partial invariance" not in page["Measurement invariance"].text
+
+    page = sections(grouped(biased, partial="x2"))
+    assert "None" in page["Warnings"].text
+    assert "ladder of partial invariance: every level leaves 'x2' free" in (
+        page["Measurement invariance"].text
+    )
+    assert "partial scalar" in page["Biased items"].text
+
+
+def test_groups_are_warned_of_a_model_that_lacks_a_factor(sections, table):
+    page = sections(grouped(np.c_[table, np.roll(table, 2, axis=0)]))
+    assert "configural model itself fits poorly" in page["In brief"].text

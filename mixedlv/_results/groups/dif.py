@@ -177,7 +177,7 @@ class DifResults(PrintedResult):
         method = multitest_methods_names[multitest_alias[self._adjust]] if self._adjust else "none"
         facts = [
             ("Groups", listing(problem.groups.labels)),
-            ("Invariance", problem.invariance),
+            ("Invariance", "partial " * bool(len(self._given())) + problem.invariance),
             ("Covariance", self._found.fit.covariance.kind),
             ("Adjustment", f"{method}, at {self._alpha:g}"),
             ("Flagged", f"{len(self.flagged)} of {len(self._table)}"),
@@ -200,6 +200,25 @@ class DifResults(PrintedResult):
         blocks = [Block("", (), facts), Block("Score tests", header, rows)]
         return Summary("Differential Item Functioning", blocks, list(self._notes()))
 
+    def _given(self) -> pd.Index:
+        """Return the variables that were free, wholly or in part, before the search."""
+        names = self._found.fit.problem.axes.variables.core_names
+        is_freed = self._table["freed"]
+        return is_freed.index[is_freed].difference(
+            [names[j] for j in self._found.freed], sort=False
+        )
+
+    def _cautions(self) -> list[str]:
+        """Return what the tests hold against the fit that they started from."""
+        texts = list(self._found.refusals)
+        if self.flagged:
+            texts.append(
+                "Flagged as biased, but shared by the groups in this fit: "
+                f"{listing(self.flagged)}. That can bias the comparison of the factors; partial= "
+                "frees them."
+            )
+        return texts
+
     def _notes(self) -> Iterator[str]:
         found, table, problem = self._found, self._table, self._found.fit.problem
         yield from found.refusals
@@ -213,7 +232,7 @@ class DifResults(PrintedResult):
             )
         elif self.flagged and not self._purify:
             yield "All tests come from one fit, where a biased variable makes others look biased."
-        if len(given := table.index[table["freed"]].difference(freed, sort=False)):
+        if len(given := self._given()):
             yield f"Already in partial: {listing(given)}. Only what is still shared is tested."
         if len(idle := table.index[(table["df"] == 0) & ~table["freed"]]):
             yield f"No test of {listing(idle)}: the data could not show a difference."

@@ -1,8 +1,9 @@
 """What the HTML report on a fit of several groups holds."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
+from ..._common.messages import listing
 from ..._common.writing import replacing
 from ..._inference.fitting.fit import Settings
 from ..._inference.groups.ladder import climb_ladder
@@ -23,6 +24,13 @@ from .summary_tables import facts, group_blocks, parameter_blocks, sharing_notes
 _PANELS_IN_A_ROW = 3
 
 
+class _Check(NamedTuple):
+    """A section that tests the fit, and what it adds to the page's warnings."""
+
+    html: list[str]
+    cautions: list[str]
+
+
 def _description(results: GroupedEstimates) -> Iterator[str]:
     fit = results._fit
     for text in (*notes.data_notes(fit, coverage=False), *notes.latent_notes(fit)):
@@ -30,24 +38,32 @@ def _description(results: GroupedEstimates) -> Iterator[str]:
             yield text
 
 
-def _ladder(results: GroupedEstimates, reword: Reword) -> list[str]:
+def _ladder(results: GroupedEstimates, reword: Reword) -> _Check:
     """Fit the ladder with the fit's own kind of covariance."""
     fit = results._fit
     try:
         steps = climb_ladder(fit.problem, Settings(), fit.covariance)
     except ValueError as reason:
-        return [paragraph(f"The ladder was not fitted. {reword(str(reason))}")]
-    return [summary_html(InvarianceTest(steps, type(results)).summary(), reword)]
+        return _Check([paragraph(f"The ladder was not fitted. {reword(str(reason))}")], [])
+    ladder = InvarianceTest(steps, type(results))
+    html = [summary_html(ladder.summary(), reword)]
+    if partial := fit.problem.partial:
+        lead = (
+            f"This is the ladder of partial invariance: every level leaves {listing(partial)} "
+            "free. The tests of full invariance are in the report of the fit that frees nothing."
+        )
+        html.insert(0, paragraph(lead))
+    return _Check(html, ladder._cautions(fit.problem.invariance))
 
 
-def _biased_items(results: Any, reword: Reword) -> list[str]:
+def _biased_items(results: Any, reword: Reword) -> _Check:
     try:
         found = results.dif()
     except ValueError as reason:
-        return [paragraph(f"The items were not tested. {reword(str(reason))}")]
+        return _Check([paragraph(f"The items were not tested. {reword(str(reason))}")], [])
     tables = summary_html(found.summary(), reword)
     if not found.flagged:
-        return [tables]
+        return _Check([tables], found._cautions())
     n_panels = sum(
         variable.kind.n_levels if variable.kind.name == "nominal" else 1
         for variable in results._fit.problem.data.design.variables
@@ -57,7 +73,8 @@ def _biased_items(results: Any, reword: Reword) -> list[str]:
     figure = blank_figure(1.5 + 3.2 * n_columns, 3.2 * n_rows)
     panels = [figure.add_subplot(n_rows, n_columns, i + 1) for i in range(n_panels)]
     caption = "Each group's expected answer at the same value of the factor."
-    return [tables, image(found.plot(ax=panels), "Flagged items", caption)]
+    picture = image(found.plot(ax=panels), "Flagged items", caption)
+    return _Check([tables, picture], found._cautions())
 
 
 def render_groups(
@@ -77,8 +94,10 @@ def render_groups(
     methods = results.group(results.groups[0]).standardize().methods_paragraph()
     blocks = [facts(results), *parameter_blocks(results, 0.05, in_full=True)]
     estimates = summary_html(Summary("", blocks, list(notes.method_notes(fit))), reword)
+    ladder, biased_items = _ladder(results, reword), _biased_items(results, reword)
+    cautions = [*group_attention(fit), *ladder.cautions, *biased_items.cautions]
     sections = {
-        **opening(fit, assessment, compact, group_attention(fit), scales, methods, reword),
+        **opening(fit, assessment, compact, cautions, scales, methods, reword),
         "What was fitted": [
             f"<p><code>{escape_html(lines)}</code></p>",
             *(paragraph(reword(text)) for text in _description(results)),
@@ -87,8 +106,8 @@ def render_groups(
             *map(paragraph, sharing_notes(fit.problem)),
             formats.as_html("", list(group_blocks(results, 0.05)), ()),
         ],
-        "Measurement invariance": _ladder(results, reword),
-        "Biased items": _biased_items(results, reword),
+        "Measurement invariance": ladder.html,
+        "Biased items": biased_items.html,
         "Estimates": [folded("Every parameter on the model's own scale", [estimates])],
     }
     return page(title or "Confirmatory Factor Analysis of Groups", sections)
@@ -101,7 +120,8 @@ class GroupedReport(GroupedEstimates):
         """Write one HTML page with the groups' means, the ladder, the flagged items and estimates.
 
         It opens with the compact `summary`, the warnings, the reliability and the methods. It runs
-        ``model.test_invariance()`` and `dif`, so it takes the time of several fits.
+        ``model.test_invariance()`` and `dif`, so it takes the time of several fits, and what they
+        hold against this fit is among the warnings.
 
         Parameters
         ----------

@@ -8,7 +8,9 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._common.messages import listing
+from ..._inference.groups.invariance import LEVELS
 from ..._inference.groups.ladder import Step
+from ..._report.notes import Caution
 from ..._report.tables.formats import Block
 from ..._report.tables.summary import Summary, fixed, p_phrase, p_value, whole
 from ..._warnings import warn
@@ -159,31 +161,65 @@ class InvarianceTest(PrintedResult):
             block("Fit indices", indices),
             block("Against the step before", tests),
         ]
-        return Summary("Measurement Invariance", blocks, [*self._verdict(table), *self._notes()])
+        title = "Partial " * bool(self._partial) + "Measurement Invariance"
+        return Summary(title, blocks, [*self._verdict(table), *self._notes()])
+
+    @property
+    def _partial(self) -> tuple[str, ...]:
+        """What every level leaves free."""
+        return next(step.fit.problem.partial for step in self._steps if step.fit)
+
+    def _named(self, level: str) -> str:
+        return "partial " * bool(self._partial and level != "configural") + f"{level} invariance"
+
+    def _reach(self, table: pd.DataFrame) -> tuple[str, str]:
+        """Return the last level before one is rejected or has no test, and why the next fails."""
+        first, *later = (step for step in self._steps if step.fit)
+        reached = first.level
+        for step in later:
+            if stop := _obstacle(step, table.loc[step.level], self._named(step.level)):
+                return reached, stop
+            reached = step.level
+        return reached, ""
+
+    def _cautions(self, assumed: str) -> list[str]:
+        """Return what the ladder holds against a fit at the level ``assumed``."""
+        table = self.table
+        texts: list[str] = [text for text in self._verdict(table) if isinstance(text, Caution)]
+        reached, stop = self._reach(table)
+        is_beyond = LEVELS.index(assumed) > LEVELS.index(reached)
+        if stop and is_beyond and table.converged[next(iter(self._results))]:
+            texts.append(
+                f"This fit assumes {self._named(assumed)}, but the tests support only "
+                f"{self._named(reached)}. {stop}"
+            )
+        return texts
 
     def _verdict(self, table: pd.DataFrame) -> list[str]:
-        """Say how far the ladder holds: up to the first step that is rejected or has no test."""
+        """Say how far the ladder holds."""
         first, *later = (step for step in self._steps if step.fit)
         if not table.converged[first.level]:
             return [
-                f"The {first.level} model has no regular fit, so the ladder cannot show what may "
-                "be compared. The later steps' tests hold only if the earlier levels do."
+                Caution(
+                    f"The {first.level} model has no regular fit, so the ladder cannot show what "
+                    "may be compared. The later steps' tests hold only if the earlier levels do."
+                )
             ]
-        texts, reached, stop = [], first.level, ""
+        texts = []
         if first.level != "configural":
             texts.append(
                 f"The ladder starts at {first.level} invariance, which is assumed and not tested."
             )
         if table.cfi[first.level] < _POOR_CFI or table.rmsea[first.level] > _POOR_RMSEA:
             texts.append(
-                f"The {first.level} model itself fits poorly (CFI {table.cfi[first.level]:.3f}, "
-                f"RMSEA {table.rmsea[first.level]:.3f}), and every step's test assumes it."
+                Caution(
+                    f"The {first.level} model itself fits poorly (CFI {table.cfi[first.level]:.3f}"
+                    f", RMSEA {table.rmsea[first.level]:.3f}), and every step's test assumes it. "
+                    "A factor that the model lacks can look like biased items."
+                )
             )
-        for step in later:
-            if stop := _obstacle(step, table.loc[step.level]):
-                break
-            reached = step.level
-        texts.append(f"At {reached} invariance {_COMPARABLE[reached]}.")
+        reached, stop = self._reach(table)
+        texts.append(f"At {self._named(reached)} {_COMPARABLE[reached]}.")
         if stop:
             texts.append(stop)
         elif later:
@@ -202,8 +238,8 @@ class InvarianceTest(PrintedResult):
                 findings.setdefault(text, []).append(step.level)
         fit = next(step.fit for step in self._steps if step.fit)
         notes = []
-        if fit.problem.partial:
-            notes.append(f"At every level the groups may differ in {listing(fit.problem.partial)}.")
+        if self._partial:
+            notes.append(f"At every level the groups may differ in {listing(self._partial)}.")
         if fit.covariance.kind != "nonrobust":
             notes.append("The likelihood ratios are scaled, as by Satorra and Bentler (2001).")
         methods = {step.indices.attrs["method"] for step in self._steps if step.indices is not None}
@@ -218,9 +254,9 @@ class InvarianceTest(PrintedResult):
         ]
 
 
-def _obstacle(step: Step, row: pd.Series) -> str:
+def _obstacle(step: Step, row: pd.Series, name: str) -> str:
     """Say why the ladder stops before a step; "" if it does not."""
-    name = f"{step.level.capitalize()} invariance"
+    name = name.capitalize()
     if row.status != "ok":
         return f"{name} could not be tested."
     if row.pvalue >= _ALPHA:

@@ -96,7 +96,8 @@ def test_the_summary_says_what_may_be_compared(nine):
     assert "Scalar invariance is rejected" in plain
     partial = model(NINE, nine, "school", partial=["x3~1", "x7~1"]).test_invariance()
     assert_allclose(partial.table.chi2["scalar"], 129.4225, atol=1e-3)
-    assert "At scalar invariance the factors' means" in text(partial)
+    assert "At partial scalar invariance the factors' means" in text(partial)
+    assert partial.summary().title == "Partial Measurement Invariance"
     assert "may differ in 'x3~1' and 'x7~1'" in text(partial)
 
 
