@@ -32,11 +32,15 @@ def once(work):
 def few_factors(tables):
     for name, k in (("ability", 1), ("epi", 2), ("bfi", 2), ("gss_spending", 3)):
         is_binary = tables[name].nunique().max() == 2
-        psych = r_seconds(tables[name], "psych tet" if is_binary else "psych poly", k, 3)
-        targets = {"free": 1, "pooled": 1, "equal": 2}
-        times = seconds(*(partial(fit, tables[name], k, each) for each in targets), repeats=3)
+        psych = r_seconds(tables[name], "psych tet" if is_binary else "psych poly", k, 9)
+        targets = {"free": 1, "pooled": 1, "equal": 1 if name == "gss_spending" else 2}
+        times = seconds(*(partial(fit, tables[name], k, each) for each in targets))
         for (each, target), taken in zip(targets.items(), times, strict=True):
             show(f"{name}, {k} {each}", "psych::fa", taken, psych, target)
+        if name == "gss_spending":  # psych forks over both cores, and we use one
+            psych = r_seconds(tables[name], "psych poly", k, 9, "cpu")
+            for each, taken in zip(targets, times, strict=True):
+                show(f"{name}, {k} {each}", "psych::fa's CPU time", taken, psych, 1)
 
 
 def many_factors(tables):
