@@ -1,6 +1,7 @@
 """A fit along other axes: standardized, rotated or both, and arranged as the user likes."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations, compress
 
 import numpy as np
@@ -103,6 +104,11 @@ class Solution:
     def loadings(self, params: Parameters) -> Array:
         unrotated = self._unrotated(params)
         return self._arranged(self.rotation.loadings(unrotated) if self.rotation else unrotated)
+
+    @cached_property
+    def loading_errors(self) -> Array:
+        """The standard errors of `loadings`, which tables, notes and plots all ask for."""
+        return self.fit.errors(self.loadings)
 
     def correlations(self, params: Parameters) -> Array:
         """Return the factors' correlations, with what is fixed at 0 or 1 exactly so."""

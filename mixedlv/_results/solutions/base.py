@@ -14,7 +14,7 @@ from ..._common.runtime import Runtime
 from ..._core.arrays import Array
 from ..._core.parameters import Parameters
 from ..._core.quantities import Quantity
-from ..._data.columns.array_axes import Axis
+from ..._data.columns.array_axes import Axis, label
 from ..._inference.fitting.fit import Fit
 from ..._inference.solutions.arrangement import Arrangement, repeated
 from ..._inference.solutions.solution import Solution
@@ -65,7 +65,7 @@ class SolutionResults(LoadingPlots, ItemStatistics, ScaleStatistics, PrintedResu
     def loadings_bse(self) -> pd.DataFrame:
         """The loadings' standard errors, which allow for the axes being estimated."""
         rows, factors = self._fit.problem.axes.rows, self._solution.factors
-        return self._fit.error_table(self._solution.loadings, rows, factors)
+        return label(self._solution.loading_errors.copy(), rows, factors)
 
     @property
     def factor_corr(self) -> pd.DataFrame:
