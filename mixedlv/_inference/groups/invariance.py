@@ -16,6 +16,11 @@ LEVELS = ("configural", "metric", "scalar", "strict")
 DEFAULT_INVARIANCE = "scalar"
 
 
+def level_name(level: str, is_partial: bool) -> str:
+    """Return a level as the output names it, such as "partial scalar"."""
+    return f"partial {level}" if is_partial else level
+
+
 def first_level(row: StatedRow) -> str | None:
     """Return the level of invariance from which a row is equal across groups, if there is one.
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..._inference.groups.fit import GroupedFit
-from ..._inference.groups.invariance import LEVELS
+from ..._inference.groups.invariance import LEVELS, level_name
 from ..._report.fit_assessment import Assessment, assess
 from ..._report.notes import binary_coding, data_cautions
 from ..._report.tables.formats import Block, Figure
@@ -21,7 +21,7 @@ def group_attention(fit: GroupedFit) -> list[str]:
 
 
 def _invariance(fit: GroupedFit) -> tuple[str, str]:
-    return "Invariance", "partial " * bool(fit.problem.partial) + fit.problem.invariance
+    return "Invariance", level_name(fit.problem.invariance, bool(fit.problem.partial))
 
 
 def _differences(results: Any) -> Iterator[Block]:

@@ -14,6 +14,7 @@ from ..._core.arrays import Array
 from ..._inference.groups.dif.curves import GroupCurves
 from ..._inference.groups.dif.information import fitted_cells
 from ..._inference.groups.dif.purification import Findings, find_dif, is_freed
+from ..._inference.groups.invariance import level_name
 from ..._report.plots import group_curves
 from ..._report.tables.formats import Block
 from ..._report.tables.summary import Summary, fixed, p_value, whole
@@ -177,7 +178,7 @@ class DifResults(PrintedResult):
         method = multitest_methods_names[multitest_alias[self._adjust]] if self._adjust else "none"
         facts = [
             ("Groups", listing(problem.groups.labels)),
-            ("Invariance", "partial " * bool(len(self._given())) + problem.invariance),
+            ("Invariance", level_name(problem.invariance, bool(self._freed_before()))),
             ("Covariance", self._found.fit.covariance.kind),
             ("Adjustment", f"{method}, at {self._alpha:g}"),
             ("Flagged", f"{len(self.flagged)} of {len(self._table)}"),
@@ -200,13 +201,15 @@ class DifResults(PrintedResult):
         blocks = [Block("", (), facts), Block("Score tests", header, rows)]
         return Summary("Differential Item Functioning", blocks, list(self._notes()))
 
-    def _given(self) -> pd.Index:
-        """Return the variables that were free, wholly or in part, before the search."""
+    def _freed_by_search(self) -> list[str]:
+        """Return the variables that the search freed, in its order."""
         names = self._found.fit.problem.axes.variables.core_names
-        is_freed = self._table["freed"]
-        return is_freed.index[is_freed].difference(
-            [names[j] for j in self._found.freed], sort=False
-        )
+        return [names[j] for j in self._found.freed]
+
+    def _freed_before(self) -> list[str]:
+        """Return the variables that were free, wholly or in part, before the search."""
+        table, by_search = self._table, self._freed_by_search()
+        return [name for name in table.index[table["freed"]] if name not in by_search]
 
     def _cautions(self) -> list[str]:
         """Return what the tests hold against the fit that they started from."""
@@ -224,7 +227,7 @@ class DifResults(PrintedResult):
         yield from found.refusals
         if len(left := table.index[table["flagged"] & ~table["freed"]]):
             yield f"The groups' factor means may be biased by what stays shared: {listing(left)}."
-        freed = [problem.axes.variables.core_names[j] for j in found.freed]
+        freed = self._freed_by_search()
         if freed and self._purify:
             yield (
                 f"Freed in turn: {listing(freed, len(freed))}. Each shows the test that freed it, "
@@ -232,7 +235,7 @@ class DifResults(PrintedResult):
             )
         elif self.flagged and not self._purify:
             yield "All tests come from one fit, where a biased variable makes others look biased."
-        if len(given := self._given()):
+        if given := self._freed_before():
             yield f"Already in partial: {listing(given)}. Only what is still shared is tested."
         if len(idle := table.index[(table["df"] == 0) & ~table["freed"]]):
             yield f"No test of {listing(idle)}: the data could not show a difference."

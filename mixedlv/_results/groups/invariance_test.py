@@ -8,7 +8,8 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._common.messages import listing
-from ..._inference.groups.invariance import LEVELS
+from ..._inference.groups.fit import GroupedFit
+from ..._inference.groups.invariance import LEVELS, level_name
 from ..._inference.groups.ladder import Step
 from ..._report.notes import Caution
 from ..._report.tables.formats import Block
@@ -161,16 +162,17 @@ class InvarianceTest(PrintedResult):
             block("Fit indices", indices),
             block("Against the step before", tests),
         ]
-        title = "Partial " * bool(self._partial) + "Measurement Invariance"
+        title = "Partial " * bool(self._first_fit.problem.partial) + "Measurement Invariance"
         return Summary(title, blocks, [*self._verdict(table), *self._notes()])
 
     @property
-    def _partial(self) -> tuple[str, ...]:
-        """What every level leaves free."""
-        return next(step.fit.problem.partial for step in self._steps if step.fit)
+    def _first_fit(self) -> GroupedFit:
+        """The fit at the lowest level. All levels share its ``partial`` and kind of covariance."""
+        return next(step.fit for step in self._steps if step.fit)
 
     def _named(self, level: str) -> str:
-        return "partial " * bool(self._partial and level != "configural") + f"{level} invariance"
+        is_partial = bool(self._first_fit.problem.partial) and level != "configural"
+        return f"{level_name(level, is_partial)} invariance"
 
     def _reach(self, table: pd.DataFrame) -> tuple[str, str]:
         """Return the last level before one is rejected or has no test, and why the next fails."""
@@ -188,7 +190,7 @@ class InvarianceTest(PrintedResult):
         texts: list[str] = [text for text in self._verdict(table) if isinstance(text, Caution)]
         reached, stop = self._reach(table)
         is_beyond = LEVELS.index(assumed) > LEVELS.index(reached)
-        if stop and is_beyond and table.converged[next(iter(self._results))]:
+        if stop and is_beyond and self._first_fit.estimate.converged:
             texts.append(
                 f"This fit assumes {self._named(assumed)}, but the tests support only "
                 f"{self._named(reached)}. {stop}"
@@ -236,10 +238,10 @@ class InvarianceTest(PrintedResult):
                 texts += step.indices.attrs["notes"]
             for text in texts:
                 findings.setdefault(text, []).append(step.level)
-        fit = next(step.fit for step in self._steps if step.fit)
+        fit = self._first_fit
         notes = []
-        if self._partial:
-            notes.append(f"At every level the groups may differ in {listing(self._partial)}.")
+        if fit.problem.partial:
+            notes.append(f"At every level the groups may differ in {listing(fit.problem.partial)}.")
         if fit.covariance.kind != "nonrobust":
             notes.append("The likelihood ratios are scaled, as by Satorra and Bentler (2001).")
         methods = {step.indices.attrs["method"] for step in self._steps if step.indices is not None}

@@ -9,7 +9,7 @@ import pandas as pd
 from ..._common.messages import listing
 from ..._core.stated.table import FIXED
 from ..._inference.fitting.fit import Fit
-from ..._inference.groups.invariance import LEVELS
+from ..._inference.groups.invariance import LEVELS, level_name
 from ..._inference.groups.problem import GroupedProblem
 from ..._inference.solutions.parameter_table import table_rows
 from ..._report.notes import data_notes, latent_notes, method_notes
@@ -62,7 +62,7 @@ def facts(results: GroupedEstimates) -> Block:
     rows = [
         ("Model", type(results.model).__name__),
         ("Groups", whole(len(problem.groups))),
-        ("Invariance", "partial " * bool(problem.partial) + problem.invariance),
+        ("Invariance", level_name(problem.invariance, bool(problem.partial))),
         ("Factors", whole(len(results.model.factors))),
         ("Variables", ", ".join(problem.data.design.census())),
         ("Covariance type", results.cov_type),
