@@ -13,9 +13,9 @@ from .._core.costs.allowance import TooSlow, allowance
 from .._inference.fitting.fit import Fit
 from .._inference.groups.fit import GroupedFit
 from .._inference.groups.yardsticks import GroupedYardsticks
-from .._inference.testing.fit_indices import measure_fit
+from .._inference.testing.goodness_of_fit.fit_indices import measure_fit
+from .._inference.testing.goodness_of_fit.yardsticks import KnownOfRows, Yardsticks
 from .._inference.testing.scaling_factors import wants_scaling
-from .._inference.testing.yardsticks import KnownOfRows, Yardsticks
 from .tables.formats import Block, Figure
 from .tables.summary import fixed, p_value, whole
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from .._inference.fitting.fit import Fit
-from .._inference.testing.vuong import VuongTest
+from .._inference.testing.non_nested.vuong import VuongTest
 from .tables.summary import p_phrase
 
 

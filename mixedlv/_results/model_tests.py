@@ -6,9 +6,9 @@ import pandas as pd
 
 from .._common.runtime import Runtime
 from .._inference.fitting.fit import Settings
-from .._inference.testing.fit_indices import fit_indices
-from .._inference.testing.likelihood_ratio import compare
-from .._inference.testing.yardsticks import KnownOfRows, Yardsticks
+from .._inference.testing.goodness_of_fit.fit_indices import fit_indices
+from .._inference.testing.goodness_of_fit.yardsticks import KnownOfRows, Yardsticks
+from .._inference.testing.nested.likelihood_ratio import compare
 from .confirmatory import PatternResults
 from .fit.base import FitResults
 from .outcomes.equality_lr_test import EqualCommunalitiesTest

@@ -6,9 +6,9 @@ from itertools import pairwise
 import pandas as pd
 
 from ..fitting.fit import Settings
-from ..testing.fit_indices import measure_fit
-from ..testing.likelihood_ratio import RatioTest, is_below, ratio_test
-from ..testing.yardsticks import KnownOfRows
+from ..testing.goodness_of_fit.fit_indices import measure_fit
+from ..testing.goodness_of_fit.yardsticks import KnownOfRows
+from ..testing.nested.likelihood_ratio import RatioTest, is_below, ratio_test
 from ..variance.covariance import Covariance
 from .fit import GroupedFit, fit_groups, start_from
 from .invariance import LEVELS

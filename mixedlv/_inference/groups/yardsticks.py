@@ -18,9 +18,9 @@ from ..._core.passes.table import Vectors
 from ..fitting.baseline import baseline_loglike
 from ..fitting.fit import Fit
 from ..model.problem import Problem
-from ..testing.pairwise_score_test import PairwiseScoreTest, ResidualTest
-from ..testing.srmr import srmr
-from ..testing.yardsticks import (
+from ..testing.goodness_of_fit.pairwise_score_test import PairwiseScoreTest, ResidualTest
+from ..testing.goodness_of_fit.srmr import srmr
+from ..testing.goodness_of_fit.yardsticks import (
     KnownOfRows,
     OutOfReach,
     Saturation,

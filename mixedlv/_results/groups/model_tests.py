@@ -5,8 +5,8 @@ import pandas as pd
 from ..._common.runtime import Runtime
 from ..._inference.groups.nesting import compare_groups
 from ..._inference.groups.yardsticks import GroupedYardsticks
-from ..._inference.testing.fit_indices import fit_indices
-from ..._inference.testing.yardsticks import KnownOfRows
+from ..._inference.testing.goodness_of_fit.fit_indices import fit_indices
+from ..._inference.testing.goodness_of_fit.yardsticks import KnownOfRows
 from .base import GroupedEstimates
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from scipy import stats
 
 from ..._inference.fitting.fit import Settings
-from ..._inference.testing.likelihood_ratio import doubts, with_other_communalities
+from ..._inference.testing.nested.likelihood_ratio import doubts, with_other_communalities
 from ..._report.tables.formats import Block
 from ..._report.tables.summary import Summary, fixed, p_phrase, p_value, whole
 from ..fit.base import FitResults

@@ -7,8 +7,8 @@ from statsmodels.tools.sm_exceptions import HypothesisTestWarning
 
 from ..._common.messages import level
 from ..._inference.fitting.fit import Settings
-from ..._inference.testing.latent_comparison import compare_latent
-from ..._inference.testing.vuong import VuongTest
+from ..._inference.testing.non_nested.latent_comparison import compare_latent
+from ..._inference.testing.non_nested.vuong import VuongTest
 from ..._report import vuong_notes
 from ..._report.tables.formats import Block
 from ..._report.tables.summary import Summary, fixed, p_value, whole

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..._common.messages import level
 from ..._inference.fitting.fit import Fit, Settings
-from ..._inference.testing.quantification import compare_quantification, thresholded_size
-from ..._inference.testing.vuong import VuongTest
+from ..._inference.testing.non_nested.quantification import compare_quantification, thresholded_size
+from ..._inference.testing.non_nested.vuong import VuongTest
 from ..._report import vuong_notes
 from ..._report.tables.formats import Block
 from ..._report.tables.summary import Summary, fixed, p_value, whole

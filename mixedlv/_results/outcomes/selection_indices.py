@@ -5,9 +5,9 @@ import pandas as pd
 from ..._common.messages import listing
 from ..._common.runtime import Runtime
 from ..._inference.fitting.fit import Fit
-from ..._inference.testing.fit_indices import measure_fit
+from ..._inference.testing.goodness_of_fit.fit_indices import measure_fit
+from ..._inference.testing.goodness_of_fit.yardsticks import KnownOfRows, Yardsticks
 from ..._inference.testing.scaling_factors import wants_scaling
-from ..._inference.testing.yardsticks import KnownOfRows, Yardsticks
 
 _SHOWN = ["rmsea", "cfi"]
 

@@ -9,8 +9,8 @@ from scipy import stats
 from ..._common.messages import listing
 from ..._common.runtime import blas_threads
 from ..._inference.model.problem import Problem
-from ..._inference.testing.modification_indices import modifications
-from ..._inference.testing.residual_pairs import pair_modifications
+from ..._inference.testing.modifications.modification_indices import modifications
+from ..._inference.testing.modifications.residual_pairs import pair_modifications
 from ..fit.base import FitResults
 
 

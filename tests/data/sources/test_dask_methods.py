@@ -16,7 +16,7 @@ from mixedlv._core.pairwise import parts
 from mixedlv._core.passes import blocks, subsample
 from mixedlv._data.sources.dataset import Dataset
 from mixedlv._data.sources.partitioned.table import DaskTable
-from mixedlv._inference.testing import fit_indices
+from mixedlv._inference.testing.goodness_of_fit import fit_indices
 from mixedlv._inference.testing.scaling_factors import scaling_at_one_fit
 
 from .big_survey import survey

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from mixedlv import MixedFactor, QuantifiedFactor
 from mixedlv._core.costs import budgets
-from mixedlv._inference.testing import yardsticks
+from mixedlv._inference.testing.goodness_of_fit import yardsticks
 
 from ...support import questionnaire, with_gaps
 

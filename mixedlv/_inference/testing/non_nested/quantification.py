@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.runtime import blas_threads
-from ..._core.arrays import Array
-from ..._core.kinds import Kinds
-from ..._core.latent import FactorDistribution
-from ..._core.parameters import Parameters
-from ..._core.rounded_gaussian import RoundedLoglike, rounded_loglike
-from ..._core.row_blocks import in_blocks, map_rows
-from ..._core.sample import Rows
-from ..fitting.fit import Fit, Settings, fit_problem
-from ..model.row_scores import scores_along
-from .score_tests import estimated_directions
+from ...._common.runtime import blas_threads
+from ...._core.arrays import Array
+from ...._core.kinds import Kinds
+from ...._core.latent import FactorDistribution
+from ...._core.parameters import Parameters
+from ...._core.rounded_gaussian import RoundedLoglike, rounded_loglike
+from ...._core.row_blocks import in_blocks, map_rows
+from ...._core.sample import Rows
+from ...fitting.fit import Fit, Settings, fit_problem
+from ...model.row_scores import scores_along
+from ..score_tests import estimated_directions
 from .vuong import EvaluatedRows
 
 _Found = tuple[Array, RoundedLoglike]  # the rows' log-likelihood ratios, and their log p_Q

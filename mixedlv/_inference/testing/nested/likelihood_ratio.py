@@ -11,18 +11,18 @@ from scipy.linalg import null_space
 from scipy.optimize import linear_sum_assignment
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, HypothesisTestWarning
 
-from ..._common.messages import listing
-from ..._common.runtime import Runtime, blas_threads
-from ..._core.sample import Rows
-from ..._core.structures import Equal, Free
-from ..._warnings import warn
-from ..fitting.fit import Fit, Settings, fit_above, fit_problem
-from ..model.problem import Problem
-from ..model.stated_rows import stated_rows
-from ..model.stated_table import refuse_with_equal_communalities
-from ..resampling.new_samples import Drawer, lean, model_drawer, replicate, with_rows
+from ...._common.messages import listing
+from ...._common.runtime import Runtime, blas_threads
+from ...._core.sample import Rows
+from ...._core.structures import Equal, Free
+from ...._warnings import warn
+from ...fitting.fit import Fit, Settings, fit_above, fit_problem
+from ...model.problem import Problem
+from ...model.stated_rows import stated_rows
+from ...model.stated_table import refuse_with_equal_communalities
+from ...resampling.new_samples import Drawer, lean, model_drawer, replicate, with_rows
+from ..scaling_factors import difference_scaling, wants_scaling
 from .nesting import nesting
-from .scaling_factors import difference_scaling, wants_scaling
 from .variable_matching import VariableMatching, covariate_map, have_same_moments
 
 

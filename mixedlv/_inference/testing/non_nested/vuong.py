@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from ..._core.arrays import Array
-from ..._core.passes.blocks import Block, Total
-from ..._core.sample import Rows
-from ..fitting.fit import Fit
+from ...._core.arrays import Array
+from ...._core.passes.blocks import Block, Total
+from ...._core.sample import Rows
+from ...fitting.fit import Fit
 
 # Finds something out about distinct rows. It may be sent to workers, and gets a seed for the block.
 Evaluation = Callable[[Rows, int], Any]

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from ..._core.arrays import COMPLEX_STEP, Array, chunks, complex_slope
-from ..._core.parameters import Parameters
-from ..._core.stated.assembly import assemble
-from ..._core.stated.objective import StatedObjective
-from ..fitting.fit import Fit
-from ..model.problem import Problem
+from ...._core.arrays import COMPLEX_STEP, Array, chunks, complex_slope
+from ...._core.parameters import Parameters
+from ...._core.stated.assembly import assemble
+from ...._core.stated.objective import StatedObjective
+from ...fitting.fit import Fit
+from ...model.problem import Problem
 from .reduced_form import ReducedForm
 from .variable_matching import VariableMatching
 

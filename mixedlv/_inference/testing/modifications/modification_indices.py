@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array
-from ..._core.stated.assembly import carry_residuals, column_inflation, pair_scale, residual_sd
-from ..._core.stated.structure import Stated
-from ..._core.stated.table import FIXED
-from ..fitting.fit import Fit
-from ..solutions.score_map import ScoreMap
-from .score_tests import efficient_scores
+from ...._core.arrays import Array
+from ...._core.stated.assembly import carry_residuals, column_inflation, pair_scale, residual_sd
+from ...._core.stated.structure import Stated
+from ...._core.stated.table import FIXED
+from ...fitting.fit import Fit
+from ...solutions.score_map import ScoreMap
+from ..score_tests import efficient_scores
 
 
 class Modification(NamedTuple):

@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._common.messages import counted
-from ..._common.runtime import Runtime
-from ..._core.arrays import Array
-from ..._core.costs.allowance import spend
-from ..._core.grassmann.partition import MAX_ENUMERATED, enumerable, plan
-from ..._core.sample import Moments, Sample
-from ..._core.structures import Saturated
-from ..fitting.baseline import line_columns
-from ..fitting.fit import Fit, Settings, fit_problem, pair_listing
-from ..model.observed_pairs import estimable_pairs
-from ..model.problem import Problem
+from ...._common.messages import counted
+from ...._common.runtime import Runtime
+from ...._core.arrays import Array
+from ...._core.costs.allowance import spend
+from ...._core.grassmann.partition import MAX_ENUMERATED, enumerable, plan
+from ...._core.sample import Moments, Sample
+from ...._core.structures import Saturated
+from ...fitting.baseline import line_columns
+from ...fitting.fit import Fit, Settings, fit_problem, pair_listing
+from ...model.observed_pairs import estimable_pairs
+from ...model.problem import Problem
 from .pairwise_score_test import PairwiseScoreTest, ResidualTest
 from .srmr import srmr
 

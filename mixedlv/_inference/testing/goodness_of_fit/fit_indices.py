@@ -9,14 +9,14 @@ import pandas as pd
 from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import HypothesisTestWarning
 
-from ..._common.messages import level, one_of
-from ..._common.runtime import blas_threads
-from ..._core.costs import budgets
-from ..._core.passes.subsample import LONG
-from ..._warnings import warn
-from ..fitting.fit import Fit
-from ..model.problem import Problem
-from .scaling_factors import pairwise_scalings, wants_scaling
+from ...._common.messages import level, one_of
+from ...._common.runtime import blas_threads
+from ...._core.costs import budgets
+from ...._core.passes.subsample import LONG
+from ...._warnings import warn
+from ...fitting.fit import Fit
+from ...model.problem import Problem
+from ..scaling_factors import pairwise_scalings, wants_scaling
 from .yardsticks import NoSaturatedFit, OutOfReach, Yardsticks
 
 _MISFIT_WITHOUT_DF = 1.0  # a chi-square; what one restriction that holds would add on average

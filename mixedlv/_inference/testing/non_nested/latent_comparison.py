@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.runtime import blas_threads
-from ..._core.arrays import Array
-from ..._core.latent import FactorDistribution
-from ..._core.parameters import Parameters
-from ..._core.row_blocks import map_rows
-from ..._core.sample import Rows
-from ..fitting.fit import Fit, Settings, fit_problem
-from ..model.factor_distributions import DESCRIPTIONS, rival_options
+from ...._common.runtime import blas_threads
+from ...._core.arrays import Array
+from ...._core.latent import FactorDistribution
+from ...._core.parameters import Parameters
+from ...._core.row_blocks import map_rows
+from ...._core.sample import Rows
+from ...fitting.fit import Fit, Settings, fit_problem
+from ...model.factor_distributions import DESCRIPTIONS, rival_options
 from .vuong import EvaluatedRows
 
 # The root of the summed squared differences of the rows' log-likelihoods. Below this, only the

@@ -13,18 +13,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array, distinct_rows, transposed
-from ..._core.kinds import GradedBinary
-from ..._core.latent import FactorDistribution
-from ..._core.parameters import Parameters, in_own_units
-from ..._core.passes.blocks import Block
-from ..._core.quantities import derivatives
-from ..._core.row_blocks import in_blocks
-from ..._core.sample import Rows, Sample
-from ..fitting.fit import Fit
+from ...._core.arrays import Array, distinct_rows, transposed
+from ...._core.kinds import GradedBinary
+from ...._core.latent import FactorDistribution
+from ...._core.parameters import Parameters, in_own_units
+from ...._core.passes.blocks import Block
+from ...._core.quantities import derivatives
+from ...._core.row_blocks import in_blocks
+from ...._core.sample import Rows, Sample
+from ...fitting.fit import Fit
+from ..nested.reduced_form import ReducedForm
+from ..score_tests import LEAST_LEFT, estimated_directions, score_and_information, taken_up
 from .modification_indices import Modification, is_zero, own_shares, stated_structure
-from .reduced_form import ReducedForm
-from .score_tests import LEAST_LEFT, estimated_directions, score_and_information, taken_up
 
 
 class _Information(NamedTuple):

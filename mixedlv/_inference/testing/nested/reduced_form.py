@@ -8,12 +8,12 @@ frees them.
 import numpy as np
 from scipy import linalg
 
-from ..._core.arrays import Array, flatten, rowdot, transposed
-from ..._core.kinds import GradedBinary
-from ..._core.parameters import Parameters
-from ..._core.quantities import derivatives
-from ..fitting.fit import Fit
-from ..model.problem import Problem
+from ...._core.arrays import Array, flatten, rowdot, transposed
+from ...._core.kinds import GradedBinary
+from ...._core.parameters import Parameters
+from ...._core.quantities import derivatives
+from ...fitting.fit import Fit
+from ...model.problem import Problem
 
 _RANK_TOLERANCE = 1e-7  # of a singular value, beside the largest
 

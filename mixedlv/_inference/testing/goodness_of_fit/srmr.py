@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from ..._core.arrays import Array
-from ..._core.kinds import Kinds
-from ..._core.latent import FactorDistribution
-from ..._core.parameters import Parameters
-from ..._core.sample import Moments, PairMoments, Sample, correlated
-from ..fitting.baseline import line_columns
-from ..fitting.fit import Fit
+from ...._core.arrays import Array
+from ...._core.kinds import Kinds
+from ...._core.latent import FactorDistribution
+from ...._core.parameters import Parameters
+from ...._core.sample import Moments, PairMoments, Sample, correlated
+from ...fitting.baseline import line_columns
+from ...fitting.fit import Fit
 
 
 def srmr(fit: Fit, saturated: Fit | None, with_means: bool = False) -> float:

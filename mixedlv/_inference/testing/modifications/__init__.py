@@ -1,0 +1,1 @@
+"""What a stated model would gain from one more parameter."""

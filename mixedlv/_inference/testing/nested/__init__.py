@@ -1,0 +1,1 @@
+"""Whether one model lies within another, and the likelihood ratio of the two."""
