@@ -11,8 +11,8 @@ from ..._core.sample import Sample, column_moments
 from ..._core.stated.table import FIXED
 from ..model.stated_rows import StatedRow
 from ..testing.nested.likelihood_ratio import check_larger, check_same_data, ratio_test
-from ..testing.nested.variable_matching import VariableMatching, covariate_map
 from ..testing.scaling_factors import wants_scaling
+from ..testing.variable_matching import VariableMatching, covariate_map
 from .fit import GroupedFit
 from .invariance import LEVELS
 from .problem import GroupedProblem

@@ -18,7 +18,6 @@ from ..._core.passes.table import Vectors
 from ..fitting.baseline import baseline_loglike
 from ..fitting.fit import Fit
 from ..model.problem import Problem
-from ..testing.goodness_of_fit.pairwise_score_test import PairwiseScoreTest, ResidualTest
 from ..testing.goodness_of_fit.srmr import srmr
 from ..testing.goodness_of_fit.yardsticks import (
     KnownOfRows,
@@ -28,6 +27,7 @@ from ..testing.goodness_of_fit.yardsticks import (
     fit_saturated,
     lost_pairs,
 )
+from ..testing.pairwise_score_test import PairwiseScoreTest, ResidualTest
 from .fit import GroupedFit
 from .shown_statistics import ShownStatistics
 from .totals import total_by_group

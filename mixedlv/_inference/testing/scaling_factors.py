@@ -13,8 +13,8 @@ from ..._core.passes.blocks import Block
 from ..._core.passes.table import Vectors, one_for_each_row
 from ..._core.sample import Rows
 from ..fitting.fit import Fit
-from .goodness_of_fit.pairwise_score_test import ResidualTest
-from .nested.variable_matching import VariableMatching, covariate_map
+from .pairwise_score_test import ResidualTest
+from .variable_matching import VariableMatching, covariate_map
 
 
 def wants_scaling(scaled: Any, *fits: Fit) -> bool:

@@ -15,7 +15,7 @@ from ..fitting.fit import Fit
 from ..model.observed_pairs import estimable_pairs
 from ..variance.efficient_scores import efficient_scatter
 from ..variance.expected_information import expected_information
-from .goodness_of_fit.pairwise_score_test import parts_of
+from .pairwise_score_test import parts_of
 
 LEAST_LEFT = 1e-5  # of a direction's information; with less, releasing it is not identified
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from mixedlv import ConfirmatoryFactor, MixedFactor
 from mixedlv._core.grassmann.implied import draw
-from mixedlv._inference.testing.goodness_of_fit.pairwise_score_test import PairwiseScoreTest
+from mixedlv._inference.testing.pairwise_score_test import PairwiseScoreTest
 
 from ...support import Oracle, categories, questionnaire, stored_table, with_gaps
 

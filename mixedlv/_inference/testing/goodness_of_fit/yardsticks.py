@@ -17,7 +17,7 @@ from ...fitting.baseline import line_columns
 from ...fitting.fit import Fit, Settings, fit_problem, pair_listing
 from ...model.observed_pairs import estimable_pairs
 from ...model.problem import Problem
-from .pairwise_score_test import PairwiseScoreTest, ResidualTest
+from ..pairwise_score_test import PairwiseScoreTest, ResidualTest
 from .srmr import srmr
 
 Saturation = tuple[float, Sequence[Fit | None]]  # a log-likelihood, and each group's fit

@@ -22,8 +22,8 @@ from ...model.stated_rows import stated_rows
 from ...model.stated_table import refuse_with_equal_communalities
 from ...resampling.new_samples import Drawer, lean, model_drawer, replicate, with_rows
 from ..scaling_factors import difference_scaling, wants_scaling
+from ..variable_matching import VariableMatching, covariate_map, have_same_moments
 from .nesting import nesting
-from .variable_matching import VariableMatching, covariate_map, have_same_moments
 
 
 def _check_same_factors(full: Problem, restricted: Problem) -> None:

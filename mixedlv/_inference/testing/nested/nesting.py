@@ -15,8 +15,8 @@ from ...._core.stated.assembly import assemble
 from ...._core.stated.objective import StatedObjective
 from ...fitting.fit import Fit
 from ...model.problem import Problem
+from ..variable_matching import VariableMatching
 from .reduced_form import ReducedForm
-from .variable_matching import VariableMatching
 
 _NUDGE = 0.1  # of a typical step in each coordinate
 _TOLERANCE = 5e-5  # in correlations; a variance of 0 or a correlation of 1 is reached to 5e-6

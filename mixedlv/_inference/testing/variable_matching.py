@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from ...._common.messages import listing
-from ...._core.arrays import Array
-from ...._core.kinds import GradedBinary
-from ...._core.parameters import Parameters
-from ...._core.sample import Moments, PairMoments, Sample
-from ...._data.columns.coding import Variable, level_key
-from ...model.problem import Problem
+from ..._common.messages import listing
+from ..._core.arrays import Array
+from ..._core.kinds import GradedBinary
+from ..._core.parameters import Parameters
+from ..._core.sample import Moments, PairMoments, Sample
+from ..._data.columns.coding import Variable, level_key
+from ..model.problem import Problem
 
 
 def _level_order(ours: Variable, theirs: Variable) -> list[int] | None:

@@ -9,17 +9,17 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ...._core.arrays import Array
-from ...._core.kinds import Kinds
-from ...._core.pairwise import PairwiseStatistics, SampleParts
-from ...._core.parameters import Parameters
-from ...._core.passes.blocks import Block
-from ...._core.passes.table import Vectors
-from ...._core.sample import Sample
-from ...._core.search.units import Units
-from ...fitting.baseline import fit_baseline, line_columns
-from ...fitting.fit import Fit
-from ...model.problem import Problem
+from ..._core.arrays import Array
+from ..._core.kinds import Kinds
+from ..._core.pairwise import PairwiseStatistics, SampleParts
+from ..._core.parameters import Parameters
+from ..._core.passes.blocks import Block
+from ..._core.passes.table import Vectors
+from ..._core.sample import Sample
+from ..._core.search.units import Units
+from ..fitting.baseline import fit_baseline, line_columns
+from ..fitting.fit import Fit
+from ..model.problem import Problem
 
 _NO_SLOPE = 1e-6  # beside the steepest; a level with one row in a million has 1e-3
 
