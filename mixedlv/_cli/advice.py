@@ -1,6 +1,5 @@
 """The library's advice, which is written for scripts, in the command's own terms."""
 
-import ast
 import re
 import shlex
 import warnings
@@ -12,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from .._common.messages import listing
+from .._data.formulas.parsing import parse_literal
 from .._data.inspection.ratings import STRAY_REMEDY
 from .._files.contents.nonresponse import code_warning, labelled_codes
 from .._files.table import Layout, Table
@@ -90,7 +90,7 @@ def with_flags(message: str, options: Namespace) -> str:
     """Return a message with flags in place of the library's remedies."""
 
     def flag(found: re.Match[str]) -> str:
-        names = ast.literal_eval(found[1])
+        names = parse_literal(found[1])
         declared = [
             f"--{scale}"
             for scale in ("ordinal", "nominal")
@@ -113,7 +113,7 @@ def _with_na(message: str) -> str:
     if STRAY_REMEDY not in message:
         return message
     marks = [
-        f"{ast.literal_eval(name)}={value}"
+        f"{parse_literal(name)}={value}"
         for name, values in _STRAYS.findall(message)
         for value in re.split(", | and ", values)
     ]
@@ -136,11 +136,11 @@ def one_warning_of_codes(table: Table, used: Collection[str]) -> Iterator[None]:
         if not found:
             return show(message, *origin, **more)
         for name, codes in found:
-            own = suspects.setdefault(ast.literal_eval(name), set())
+            own = suspects.setdefault(parse_literal(name), set())
             own.update(map(float, re.split(", | and ", codes)))
         # Past the first few, the library names columns only; they mostly share the same codes.
         known = set().union(*suspects.values())
-        for name in map(ast.literal_eval, re.findall(_TEXT, "".join(_MORE_CODES.findall(text)))):
+        for name in map(parse_literal, re.findall(_TEXT, "".join(_MORE_CODES.findall(text)))):
             cells = pd.to_numeric(table.frame[name], errors="coerce")
             if ends := known & {cells.min(), cells.max()}:
                 suspects.setdefault(name, set()).update(map(float, ends))

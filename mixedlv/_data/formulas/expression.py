@@ -13,6 +13,7 @@ from pandas.api import types
 
 from ..columns.declarations import SCALES
 from ..frames.vectors import find_column
+from .parsing import parse_expression
 
 SUPPLIED = {"np": np, **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}}
 _GROWING = (ast.Mult, ast.Pow, ast.LShift)
@@ -107,7 +108,7 @@ class NameResolver(ast.NodeTransformer):
 
 def is_elementwise(code: str, scope: Mapping[str, Any]) -> bool:
     """Tell whether code is only arithmetic, NumPy's ufuncs and patsy's own functions."""
-    for node in ast.walk(ast.parse(code)):
+    for node in ast.walk(parse_expression(code)):
         if isinstance(node, ast.Attribute):
             from_numpy = isinstance(node.value, ast.Name) and node.value.id == "np"
             if not (from_numpy and isinstance(getattr(np, node.attr, None), np.ufunc)):
@@ -132,7 +133,7 @@ def _texts(nodes: list[ast.expr], scope: Mapping[str, Any]) -> Iterator[str]:
 def text_uses(code: str, scope: Mapping[str, Any]) -> dict[str, set[str]]:
     """Return the names that code uses as text or categories, each with what it is compared to."""
     uses: dict[str, set[str]] = {}
-    for node in ast.walk(ast.parse(code)):
+    for node in ast.walk(parse_expression(code)):
         subjects, texts = [], set()
         if isinstance(node, ast.Compare):
             operands = [node.left, *node.comparators]
@@ -154,7 +155,7 @@ def text_uses(code: str, scope: Mapping[str, Any]) -> dict[str, set[str]]:
 def numbers_in(code: str, scope: Mapping[str, Any]) -> list[float]:
     """Return the numbers that code spells out or borrows, each with either sign."""
     found: list[float] = []
-    for node in ast.walk(ast.parse(code)):
+    for node in ast.walk(parse_expression(code)):
         item = scope.get(node.id) if isinstance(node, ast.Name) else getattr(node, "value", None)
         for value in item if isinstance(item, list | tuple | set | dict) else [item]:
             if isinstance(value, int | float | np.integer | np.floating) and -1e300 < value < 1e300:
@@ -164,7 +165,7 @@ def numbers_in(code: str, scope: Mapping[str, Any]) -> list[float]:
 
 def can_overflow(code: str) -> bool:
     """Tell whether code may multiply integers, or call something that might."""
-    for node in ast.walk(ast.parse(code)):
+    for node in ast.walk(parse_expression(code)):
         if isinstance(node, ast.BinOp) and isinstance(node.op, _GROWING):
             return True
         if isinstance(node, ast.Call) and getattr(node.func, "id", None) not in SUPPLIED:
@@ -195,7 +196,7 @@ def compile_counting(code: str) -> CodeType:
     def counting(node: ast.expr) -> ast.expr:
         return ast.Call(ast.Name("_count", ast.Load()), [node], [])
 
-    tree = ast.parse(code, mode="eval")
+    tree = parse_expression(code)
     for node in list(ast.walk(tree)):
         if isinstance(node, ast.BinOp) and isinstance(node.op, _COUNTING):
             node.left, node.right = counting(node.left), counting(node.right)

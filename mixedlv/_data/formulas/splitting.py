@@ -11,6 +11,7 @@ from patsy.parse_formula import parse_formula
 from ..columns.declarations import SCALES, Declared, read_order
 from .dotted_names import hide_dots, restore_dots
 from .expression import SUPPLIED
+from .parsing import parse_expression
 
 
 def split_formula(formula: str) -> tuple[list[str], list[tuple[str, ...]]]:
@@ -70,7 +71,7 @@ def declared_name(text: str, namespace: Mapping[str, Any]) -> str:
 
 def _declaring_call(text: str, namespace: Mapping[str, Any]) -> ast.Call | None:
     try:
-        call = ast.parse(hide_dots(text), mode="eval").body
+        call = parse_expression(hide_dots(text)).body
     except SyntaxError:
         return None
     if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):

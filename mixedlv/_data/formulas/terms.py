@@ -34,6 +34,7 @@ from .expression import (
     numbers_in,
     text_uses,
 )
+from .parsing import parse_expression
 
 _MAX_EXPANDED = 50_000_000
 
@@ -89,7 +90,7 @@ class Term:
         if text in frame.columns:
             return cls.of_column(text)
         try:
-            tree = ast.parse(quote_dotted(text), mode="eval")
+            tree = parse_expression(quote_dotted(text))
         except SyntaxError:
             raise ValueError(
                 f"Cannot read the term {text!r}. Write a name with spaces or signs as "
