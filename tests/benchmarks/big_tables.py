@@ -1,9 +1,6 @@
 """Time long tables in memory and on two Dask workers, under each distribution of the factors.
 
-    python -m tests.benchmarks.big_tables [grassmann] [normal]
-    python -m tests.benchmarks.big_tables search
-
-The second fits a third of the public tables whole, and again by way of a small subsample.
+python -m tests.benchmarks.big_tables [grassmann] [normal]
 """
 
 import os
@@ -11,7 +8,6 @@ import re
 import sys
 import tempfile
 import time
-import warnings
 from pathlib import Path
 
 import cloudpickle
@@ -22,10 +18,8 @@ import pandas as pd
 
 from mixedlv import MixedFactor, datasets
 from mixedlv._common.runtime import blas_threads
-from mixedlv._core.passes import subsample
 from mixedlv._data.sources.partitioned import tasks
 
-from .tables import NAMES, real_table
 from .timing import header, peak_bytes, show
 
 ITEMS = [f"{scale}{i}" for scale in "ACENO" for i in range(1, 6)]
@@ -113,36 +107,10 @@ def time_one(latent, files):
     show_traffic(files[0], latent)
 
 
-def search():
-    """Count the fits that end lower when searched on 300 or 600 of at least 900 rows."""
-    warnings.showwarning = lambda *_: None
-    subsample.FIRST_SIZE, subsample.LARGEST_SIZE, losses = 300, 600, []
-    for name in NAMES[1::3]:
-        table, ordinal = real_table(name, discrete=8)
-        for k, structure in ((1, "equal"), (2, "equal"), (2, "free"), (3, "pooled")):
-            heights = []
-            for subsample.LONG in (10**9, 1) if len(table) >= 900 else ():
-                try:
-                    model = MixedFactor(
-                        table, ordinal=ordinal, n_factors=k, communalities=structure
-                    )
-                except ValueError:
-                    break
-                heights.append(model.fit()._fit.height)
-            if heights:
-                losses.append(heights[0] - heights[1])
-                if losses[-1] > 0.01:
-                    print(f"{name}, {k} {structure}: lower by {losses[-1]:.2f}", flush=True)
-    print(f"{np.sum(np.array(losses) > 0.01)} of {len(losses)} fits ended lower")
-
-
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with blas_threads(), tempfile.TemporaryDirectory() as folder:
-        if sys.argv[1:] == ["search"]:
-            search()
-        else:
-            files = write_files(Path(folder), 60)
-            header()
-            for latent in sys.argv[1:] or ("grassmann", "normal"):
-                time_one(latent, files)
+        files = write_files(Path(folder), 60)
+        header()
+        for latent in sys.argv[1:] or ("grassmann", "normal"):
+            time_one(latent, files)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..arrays import Array
-from ..search.explore import Effort, SearchResult
+from ..search.explore import Effort, Search, SearchResult
 from ..search.newton import Ascent, QuadraticModel, quasi_newton
 from ..search.objective import Objective
 from ..search.refine import (
@@ -19,6 +19,7 @@ from ..search.refine import (
     polished,
     schedule_for,
 )
+from .rivals import Contest
 
 _FIRM_INFORMATION = 16.0  # in every direction: a standard error of a quarter of a typical step
 LAST_GAIN = 1e-4  # a total gain that is not worth a pass
@@ -29,11 +30,6 @@ _UNCHECKED_GAIN = 0.5
 # approximate. The standard errors are then within about 0.1% and 0.5% of those at the maximum.
 _APPROACH = {False: 1e-8, True: 1e-6}
 _MOST_STEPS = 20  # by the subsample's information
-
-# Chance can put the best maximum below another by about the root of the subsample's rows, in
-# total log-likelihood, so the maxima within three times that are tried on all rows.
-_CHANCE_OF_RANKING = 3.0
-_MOST_RIVALS = 4
 
 
 class Pilot(NamedTuple):
@@ -58,10 +54,12 @@ class Pilot(NamedTuple):
         least = self.end.quadratic.curvature[0] * self.n_rows
         return self.is_regular and bool(least > _FIRM_INFORMATION)
 
-    @property
-    def rivals(self) -> list[Array]:
-        window = _CHANCE_OF_RANKING / self.n_rows**0.5
-        return [theta for theta, loss in self.found.rivals if loss < window][:_MOST_RIVALS]
+
+class Finish(NamedTuple):
+    """The maximum of all rows, and whether the subsample left doubt that it is the highest."""
+
+    end: EndPoint
+    is_in_doubt: bool
 
 
 def approach(
@@ -77,7 +75,7 @@ def approach(
 
 def finish_in_passes(
     pilot: Pilot, whole: Objective, effort: Effort, given: Sequence[Array] = ()
-) -> EndPoint:
+) -> Finish:
     """Return the maximum of ``whole``, which is the pilot's objective over all rows.
 
     It is no lower than any of the ``given`` points.
@@ -100,10 +98,16 @@ def finish_in_passes(
     else:
         theta, quadratic = pilot.found.theta, steering_at(pilot.found.theta)
     whole = whole.near(theta)
-    best = approach(whole, theta, quadratic, goal, None)
-    higher = [point for point in given if whole.at(point)[0] > best.value]
-    for rival in (*higher, *pilot.rivals):
-        other = approach(whole, rival, steering_at(rival), goal, best.value)
-        best = max(best, other, key=lambda ascent: ascent.value)
 
-    return newton_rounds(whole, best.theta, schedule, effort)
+    def challenge(rival: Array, to_beat: float) -> Ascent:
+        return approach(whole, rival, steering_at(rival), goal, to_beat)
+
+    first = approach(whole, theta, quadratic, goal, None)
+    contest = Contest(Search(pilot.objective, effort), pilot.n_rows, first, challenge)
+    contest.run(pilot.found)
+    best = contest.best
+    for point in given:
+        if whole.at(point)[0] > first.value:
+            best = max(best, challenge(point, best.value), key=lambda ascent: ascent.value)
+
+    return Finish(newton_rounds(whole, best.theta, schedule, effort), contest.is_in_doubt)

@@ -81,7 +81,8 @@ class SearchResult(NamedTuple):
         Of the climb that ended at the best point.
     method : str
     rivals : tuple of (array, float)
-        The other maxima, highest first, and how far each one's value is below the best.
+        Where climbs ended, and how far each one's value is below the best. A maximum is there as
+        often as it was reached, since two that tie on a subsample may differ on all rows.
     """
 
     theta: Array
@@ -153,6 +154,8 @@ class Search:
         The distinct ones.
     arrivals : list of LocalMaximum
         For each start, the one at which its climb ended.
+    ends : list of (array, float)
+        Every point that was counted as one of the maxima, and its value.
     n_left_behind : int
         The starts on cheaper objectives whose maxima were not worth climbing on this one.
     tie : float
@@ -175,8 +178,14 @@ class Search:
         self.by_newton = objective.climbs_by_newton
         self.maxima: list[LocalMaximum] = []
         self.arrivals: list[LocalMaximum] = []
+        self.ends: list[tuple[Array, float]] = []
         self.n_left_behind = 0
         self.n_climbs = 0
+
+    @property
+    def wide_tie(self) -> float:
+        """How far apart in value two climbs to one maximum may stop."""
+        return _TIES_TO_COUNT_AS_BEST * self.tie
 
     def afford(self, allowance: costs.Allowance) -> int:
         """Return how many points an allowance pays for on this objective."""
@@ -213,6 +222,7 @@ class Search:
         theta = ends.theta[which]
         value = ends.value[which]
         steps = ends.steps[which]
+        self.ends.append((theta, value))
         for known in self.maxima:
             if abs(known.value - value) < self.tie:
                 if value > known.value:
@@ -245,6 +255,11 @@ class Search:
                 if gained.any():
                     reached = self._best_or_combined(maximum, ends.take(gained)).top()
                     maximum.higher = None if reached is maximum else reached
+
+    def climb_moves(self, theta: Array) -> Climbs:
+        """Climb in full the moves from a point (size,), whether they gain or not."""
+        values, _ = self.objective(theta[None])
+        return self.climb(self._best_moves(LocalMaximum(theta, values[0], steps=0)))
 
     def _best_or_combined(self, origin: LocalMaximum, gains: Climbs) -> LocalMaximum:
         """Return the best of some gaining moves, or all of them at once if that is better still."""
@@ -340,11 +355,10 @@ class Search:
         """Return how many starts led to the best value."""
         values = self._final_values()
         best = ranked(self.arrivals)[0]
-        return int((values > best.value - _TIES_TO_COUNT_AS_BEST * self.tie).sum())
+        return int((values > best.value - self.wide_tie).sum())
 
     def result(self, method: str) -> SearchResult:
         best = ranked(self.arrivals)[0]
-        others = (own for own in highest_first(self.maxima) if own is not best)
         return SearchResult(
             theta=best.theta,
             values=self._final_values(),
@@ -353,5 +367,5 @@ class Search:
             n_climbs=self.n_climbs,
             steps=int(best.steps),
             method=method,
-            rivals=tuple((own.theta, best.value - own.value) for own in others),
+            rivals=tuple((theta, best.value - value) for theta, value in self.ends),
         )

@@ -158,7 +158,7 @@ def _by_latent_sketch(
     starts = objective.start(loadings / _excess_length(loadings))
     is_clear = len(sketch.maxima) == 1 and objective.means.has_clear_factors(objective.shape.k)
     if is_clear and not extra:  # there is nothing to rank, and `refine` will make the one climb
-        return sketch.result("adaptive")._replace(theta=starts[0], steps=0)
+        return sketch.result("adaptive")._replace(theta=starts[0], steps=0, rivals=())
     landings = real.start_from(np.vstack([starts, *extra]))
 
     # A start counts for the better of where its own maximum led, and where its moves' did.

@@ -6,7 +6,7 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, ValueWarning
 
 from ..._common.messages import counted, listing
-from ..._core.passes.finish import Pilot
+from ..._core.passes.finish import Finish, Pilot
 from ..._core.search.explore import CONFIRMED, SearchResult
 from ..._core.search.refine import Estimate
 from ..._warnings import HeywoodWarning, LocalMaximumWarning, SeparationWarning, warn
@@ -75,14 +75,24 @@ def doubt_search(estimate: Estimate, found: SearchResult) -> tuple[Alert, ...]:
     return ()
 
 
-def doubt_subsample(pilot: Pilot, estimate: Estimate) -> tuple[Alert, ...]:
-    """Say so if all rows have a regular maximum, but the rows that were searched had none."""
-    if pilot.is_regular or not estimate.converged or pilot.found.method == "given":
+def doubt_subsample(pilot: Pilot, finish: Finish, estimate: Estimate) -> tuple[Alert, ...]:
+    """Say so if all rows have a regular maximum, but the rows that were searched leave doubt."""
+    if not estimate.converged or pilot.found.method == "given":
         return ()
-    text = (
-        "The search was made on a subsample of the rows, which was too small to determine this "
-        "model, so a higher maximum may exist. Compare with another seed, or with fewer factors."
-    )
+    if not pilot.is_regular:
+        text = (
+            "The search was made on a subsample of the rows, which was too small to determine this "
+            "model, so a higher maximum may exist. Compare with another seed, or with fewer "
+            "factors."
+        )
+    elif finish.is_in_doubt:
+        text = (
+            "The search was made on a subsample of the rows, where many maxima came too close to "
+            "be ranked. The nearest were tried on all the rows, but a higher maximum may exist. "
+            "Leave out variables that are all but unrelated to the others, or use fewer factors."
+        )
+    else:
+        return ()
     return (Alert("local maximum", text),)
 
 

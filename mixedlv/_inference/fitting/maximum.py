@@ -76,5 +76,6 @@ def find_maximum(
             pilot = _pilot(larger, _search(finder, larger.objective, settings)[0], effort)
         whole = problem.over_all_rows(pilot.objective)
         given = [] if start is None else [whole.locate(start)]
-        estimate = estimate_at(whole, finish_in_passes(pilot, whole, effort, given), effort, keys)
-    return Maximum(estimate, pilot.found, False, doubt_subsample(pilot, estimate))
+        finish = finish_in_passes(pilot, whole, effort, given)
+        estimate = estimate_at(whole, finish.end, effort, keys)
+    return Maximum(estimate, pilot.found, False, doubt_subsample(pilot, finish, estimate))

@@ -41,6 +41,17 @@ def survey(n=1500, seed=0):
     return table.sort_values("region", ignore_index=True)
 
 
+def with_unrelated_variables(n_unrelated, seed, n=8000):
+    """Return four indicators of one factor and some noise, binary but for two, with 20% gaps."""
+    rng = np.random.default_rng(seed)
+    loadings = np.r_[[0.8] * 4, [0.0] * n_unrelated]
+    values = rng.normal(size=(n, 1)) * loadings + rng.normal(size=(n, len(loadings)))
+    table = pd.DataFrame(values).add_prefix("v")
+    for name in table.columns[2:]:
+        table[name] = 1.0 * (table[name] > rng.uniform())
+    return table.mask(rng.random(table.shape) < 0.2)
+
+
 def in_passes(monkeypatch):
     """Make 1,500 rows a long table of several blocks, which is searched on a third of them."""
     monkeypatch.setattr(subsample, "FIRST_SIZE", 500)
