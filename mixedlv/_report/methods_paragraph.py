@@ -9,7 +9,7 @@ from .._data.formulas.lavaan_syntax import Pattern
 from .._data.sources.groups import count_ungrouped
 from .._data.sources.moments import CORRELATIONS
 from .._inference.fitting.fit import Fit
-from .._inference.groups.invariance import level_name
+from .._inference.groups.invariance import exceptions_at, level_name
 from .._inference.groups.problem import GroupedProblem
 from .._inference.model.problem import Problem
 from .._inference.solutions.solution import Solution
@@ -220,9 +220,9 @@ def _groups(problem: Problem) -> Iterator[str]:
         "scalar": ["loadings", intercepts],
         "strict": ["loadings", intercepts, *["unique variances"] * bool(problem.kinds.px)],
     }[problem.invariance]
-    partial = problem.partial if problem.invariance != "configural" else ()
+    partial = exceptions_at(problem.invariance, problem.partial)
     yield (
-        f"The groups were fitted jointly under {level_name(problem.invariance, bool(partial))} "
+        f"The groups were fitted jointly under {level_name(problem.invariance, partial)} "
         f"invariance, with the same {joined(shared)}"
         + (f", except for {joined(partial)}." if partial else ".")
     )

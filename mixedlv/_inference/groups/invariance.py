@@ -16,9 +16,14 @@ LEVELS = ("configural", "metric", "scalar", "strict")
 DEFAULT_INVARIANCE = "scalar"
 
 
-def level_name(level: str, is_partial: bool) -> str:
+def exceptions_at(level: str, partial: tuple[str, ...]) -> tuple[str, ...]:
+    """Return what ``partial`` frees at a level. The configural one shares nothing to be freed."""
+    return () if level == "configural" else partial
+
+
+def level_name(level: str, partial: tuple[str, ...]) -> str:
     """Return a level as the output names it, such as "partial scalar"."""
-    return f"partial {level}" if is_partial else level
+    return f"partial {level}" if exceptions_at(level, partial) else level
 
 
 def first_level(row: StatedRow) -> str | None:

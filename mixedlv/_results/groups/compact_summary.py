@@ -9,7 +9,13 @@ from ..._report.fit_assessment import Assessment, assess
 from ..._report.notes import binary_coding, data_cautions
 from ..._report.tables.formats import Block, Figure
 from ..._report.tables.summary import Summary, fixed, whole
-from ..fit.compact_summary import fit_block, model_facts, scale_note, solution_blocks
+from ..fit.compact_summary import (
+    fit_block,
+    model_facts,
+    scale_note,
+    solution_blocks,
+    solution_cautions,
+)
 from .summary_tables import cautions, sharing_notes
 
 _MOST_TABLES = 4  # with more groups, only the first one's loadings are shown
@@ -20,8 +26,24 @@ def group_attention(fit: GroupedFit) -> list[str]:
     return [*cautions(fit), *fit.problem.notes, *data_cautions(fit, coverage=False)]
 
 
+def _shown_groups(results: Any) -> list[Any]:
+    labels = list(results.groups)
+    return [
+        results.group(label) for label in (labels[:1] if len(labels) > _MOST_TABLES else labels)
+    ]
+
+
+def loading_cautions(results: Any) -> list[str]:
+    """Return the warnings about the tables of loadings that the compact summary shows."""
+    return [
+        f"Group {group.label!r}: {caution}"
+        for group in _shown_groups(results)
+        for caution in solution_cautions(group.standardize())
+    ]
+
+
 def _invariance(fit: GroupedFit) -> tuple[str, str]:
-    return "Invariance", level_name(fit.problem.invariance, bool(fit.problem.partial))
+    return "Invariance", level_name(fit.problem.invariance, fit.problem.partial)
 
 
 def _differences(results: Any) -> Iterator[Block]:
@@ -54,11 +76,11 @@ def compact_groups(
     fit, labels = results._fit, results.groups
     facts = [*model_facts(fit), ("Groups", whole(len(labels))), _invariance(fit)]
     blocks = [Block("", (), facts), *_differences(results)]
-    remarks = [*group_attention(fit), *assessment.doubts, next(sharing_notes(fit.problem))]
-    for label in labels if len(labels) <= _MOST_TABLES else labels[:1]:
-        group = results.group(label)
-        shown = group.standardize()
-        blocks += solution_blocks(shown, sort, threshold, f" in group {label} (n = {group.nobs:,})")
+    remarks = [*group_attention(fit), *loading_cautions(results), *assessment.doubts]
+    remarks.append(next(sharing_notes(fit.problem)))
+    for group in _shown_groups(results):
+        shown, suffix = group.standardize(), f" in group {group.label} (n = {group.nobs:,})"
+        blocks += solution_blocks(shown, sort, threshold, suffix)
     remarks.append(
         f"{scale_note(shown, threshold)} Each group is standardized by its own variances, so even "
         "shared loadings differ."
@@ -75,9 +97,9 @@ def compact_group(group: Any, shown: Any, title: str | None, sort: bool, thresho
     fit = group._whole._fit
     facts = Block("", (), [("No. observations", whole(group.nobs)), _invariance(fit)])
     tables, assessment = list(solution_blocks(shown, sort, threshold)), assess(fit)
-    remarks = [*group_attention(fit), *assessment.doubts, scale_note(shown, threshold)]
+    remarks = [*group_attention(fit), *solution_cautions(shown), *assessment.doubts]
     return Summary(
         title or f"Standardized Solution of the Group {group.label!r}",
         [facts, *tables, fit_block(fit, assessment, "Fit of all groups together")],
-        [*remarks, *binary_coding(fit)],
+        [*remarks, scale_note(shown, threshold), *binary_coding(fit)],
     )

@@ -178,7 +178,7 @@ class DifResults(PrintedResult):
         method = multitest_methods_names[multitest_alias[self._adjust]] if self._adjust else "none"
         facts = [
             ("Groups", listing(problem.groups.labels)),
-            ("Invariance", level_name(problem.invariance, bool(self._freed_before()))),
+            ("Invariance", level_name(problem.invariance, tuple(self._freed_before()))),
             ("Covariance", self._found.fit.covariance.kind),
             ("Adjustment", f"{method}, at {self._alpha:g}"),
             ("Flagged", f"{len(self.flagged)} of {len(self._table)}"),

@@ -17,7 +17,7 @@ from ..._report.tables.formats import escape_html
 from ..._report.tables.summary import Summary
 from ..fit.reliability_summary import reliability_by_group
 from .base import GroupedEstimates
-from .compact_summary import compact_groups, group_attention
+from .compact_summary import compact_groups, group_attention, loading_cautions
 from .invariance_test import InvarianceTest
 from .summary_tables import facts, group_blocks, parameter_blocks, sharing_notes
 
@@ -95,7 +95,8 @@ def render_groups(
     blocks = [facts(results), *parameter_blocks(results, 0.05, in_full=True)]
     estimates = summary_html(Summary("", blocks, list(notes.method_notes(fit))), reword)
     ladder, biased_items = _ladder(results, reword), _biased_items(results, reword)
-    cautions = [*group_attention(fit), *ladder.cautions, *biased_items.cautions]
+    cautions = [*group_attention(fit), *loading_cautions(results)]
+    cautions += [*ladder.cautions, *biased_items.cautions]
     sections = {
         **opening(fit, assessment, compact, cautions, scales, methods, reword),
         "What was fitted": [

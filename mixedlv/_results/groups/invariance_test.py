@@ -171,8 +171,7 @@ class InvarianceTest(PrintedResult):
         return next(step.fit for step in self._steps if step.fit)
 
     def _named(self, level: str) -> str:
-        is_partial = bool(self._first_fit.problem.partial) and level != "configural"
-        return f"{level_name(level, is_partial)} invariance"
+        return f"{level_name(level, self._first_fit.problem.partial)} invariance"
 
     def _reach(self, table: pd.DataFrame) -> tuple[str, str]:
         """Return the last level before one is rejected or has no test, and why the next fails."""

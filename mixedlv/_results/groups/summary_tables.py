@@ -9,7 +9,7 @@ import pandas as pd
 from ..._common.messages import listing
 from ..._core.stated.table import FIXED
 from ..._inference.fitting.fit import Fit
-from ..._inference.groups.invariance import LEVELS, level_name
+from ..._inference.groups.invariance import LEVELS, exceptions_at, level_name
 from ..._inference.groups.problem import GroupedProblem
 from ..._inference.solutions.parameter_table import table_rows
 from ..._report.notes import data_notes, latent_notes, method_notes
@@ -45,7 +45,8 @@ def cautions(fit: Fit) -> Iterator[str]:
 
 def sharing_notes(problem: GroupedProblem) -> Iterator[str]:
     """Say what the groups share, and so what may be compared."""
-    exceptions = f", except for {listing(problem.partial)}" if problem.partial else ""
+    freed = exceptions_at(problem.invariance, problem.partial)
+    exceptions = f", except for {listing(freed)}" if freed else ""
     comparable = _COMPARABLE.get(
         problem.invariance, "If that is true, the factors' means and variances can be compared."
     )
@@ -62,7 +63,7 @@ def facts(results: GroupedEstimates) -> Block:
     rows = [
         ("Model", type(results.model).__name__),
         ("Groups", whole(len(problem.groups))),
-        ("Invariance", level_name(problem.invariance, bool(problem.partial))),
+        ("Invariance", level_name(problem.invariance, problem.partial)),
         ("Factors", whole(len(results.model.factors))),
         ("Variables", ", ".join(problem.data.design.census())),
         ("Covariance type", results.cov_type),

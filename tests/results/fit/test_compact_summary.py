@@ -1,6 +1,7 @@
 """The compact summary shows what the solutions' own members hold."""
 
 import csv
+import html
 import pickle
 
 import numpy as np
@@ -129,6 +130,31 @@ def test_groups_and_one_group():
         assert table(alone, "Fit of all")["SRMR"] == [f"{results.fit_indices()['srmr']:.3f}"]
     with pytest.raises(ValueError, match="Add compact=True"):
         results.summary(sort=True)
+
+
+def test_a_small_group_is_named_with_its_uncertain_loadings(tmp_path):
+    size = np.where(np.arange(len(ITEMS)) < 25, "small", "large")
+    results = ConfirmatoryFactor.from_formula(
+        "tense =~ N2 + N3 + N4 + A1", ITEMS, groups=size, invariance="configural"
+    ).fit()
+    solution = results.group("small").standardize()
+    loadings, errors = solution.loadings.tense, solution.loadings_bse.tense
+    expected = set(loadings.index[loadings.abs().between(0.3, 1.96 * errors)])
+    for summary in (results.summary(compact=True), solution.summary(compact=True)):
+        (note,) = (note for note in summary.notes if "Uncertain" in note)
+        assert {name for name in ITEMS if name in note} == expected != set()
+    results.report(tmp_path / "groups.html")
+    page = (tmp_path / "groups.html").read_text()
+    assert "Group 'small': Uncertain loadings" in html.unescape(page).split("<h2")[2]
+
+
+def test_configural_groups_share_nothing_for_partial_to_free():
+    results = ConfirmatoryFactor.from_formula(
+        LINES, ITEMS, groups=BFI.gender, invariance="configural", partial="N3"
+    ).fit()
+    for summary in (results.summary(), results.summary(compact=True)):
+        text = " ".join(str(summary).split())
+        assert "Invariance: configural" in text and "except for" not in text
 
 
 @pytest.mark.parametrize("latent", ["grassmann", "normal"])
