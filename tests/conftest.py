@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -14,6 +15,10 @@ settings.register_profile("quick", max_examples=12, deadline=None, derandomize=T
 settings.load_profile("quick")
 threadpool_limits(1, user_api="blas")
 os.environ["MPLBACKEND"] = "Agg"
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full garbage collection searches all the imported libraries again
 
 
 def pytest_runtest_setup(item):
