@@ -22,10 +22,11 @@ KINDS = {
 STRUCTURES = ["equal", "free", "pooled", "confirmatory"]
 WEIGHTS = [None, "frequency", "survey"]
 # Gaps, covariates and weights take turns, so that each meets every kind and every structure.
+# Each pair of those has two turns, of which the second is among the slow tests.
 EXTRAS = list(itertools.product([True, False], [True, False]))
 PAIRS = enumerate(itertools.product(KINDS, STRUCTURES))
 CASES = [
-    (*pair, *EXTRAS[j], WEIGHTS[(i + turn) % 3])
+    pytest.param((*pair, *EXTRAS[j], WEIGHTS[(i + turn) % 3]), marks=[pytest.mark.slow] * turn)
     for i, pair in PAIRS
     for turn, j in enumerate(((i + i // 4) % 4, 3 - (i + i // 4) % 4))
 ]

@@ -62,7 +62,10 @@ def names_in(path):
         pytest.param([*ITEMS, "--ordinal", "auto", "--latent", "normal"], marks=pytest.mark.slow),
         pytest.param(["--formula", "N1 + N2 + N3 + N4 ~ age + arm"], marks=pytest.mark.slow),
         pytest.param([*ITEMS, "--ordinal", "N1", "--compare"], marks=pytest.mark.slow),
-        [*LINES, "--covariates", "age", "--groups", "arm", "--parameters", "p.csv"],
+        pytest.param(
+            [*LINES, "--covariates", "age", "--groups", "arm", "--parameters", "p.csv"],
+            marks=pytest.mark.slow,
+        ),
         pytest.param(
             [*ITEMS, "--sampling-weights", "w", "--clusters", "psu", "--strata", "site (a + b)"],
             marks=pytest.mark.slow,

@@ -16,13 +16,14 @@ def fit_in_passes(table, monkeypatch):
     return MixedFactor(table).fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n_unrelated", "seed"),
     [
         pytest.param(6, 343, id="it ties with another on the subsample"),
-        pytest.param(6, 13, id="it is not among the nearest four", marks=pytest.mark.slow),
-        pytest.param(6, 30, id="the nearest four are ranked well", marks=pytest.mark.slow),
-        pytest.param(8, 16, id="only a move leads to it", marks=pytest.mark.slow),
+        pytest.param(6, 13, id="it is not among the nearest four"),
+        pytest.param(6, 30, id="the nearest four are ranked well"),
+        pytest.param(8, 16, id="only a move leads to it"),
     ],
 )
 def test_the_best_maximum_is_found_though(n_unrelated, seed, monkeypatch):
