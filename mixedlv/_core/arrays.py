@@ -41,6 +41,11 @@ def rowdot(left: Array, right: Array) -> Array:
     return np.einsum("...i,...i->...", left, right)
 
 
+def excess_length(rows: Array, longest: float) -> Array:
+    """Return divisors (..., 1) that bring rows (..., k) smoothly within a length."""
+    return np.sqrt(1 + rowdot(rows, rows) / longest**2)[..., None]
+
+
 def matvec(matrices: Array, vectors: Array) -> Array:
     """Multiply each matrix of a stack by its own vector."""
     return (matrices @ vectors[..., None])[..., 0]

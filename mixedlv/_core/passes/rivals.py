@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, rowdot
+from ..arrays import Array, excess_length
 from ..search.explore import Search, SearchResult
 from ..search.newton import Ascent
 
@@ -111,7 +111,7 @@ class Contest:
 
     def _rival(self, theta: Array, loss: float) -> Rival:
         loadings = self._search.objective.loadings(theta)
-        bounded = loadings / np.sqrt(1 + rowdot(loadings, loadings))[:, None]
+        bounded = loadings / excess_length(loadings, 1.0)
         return Rival(theta, loss, bounded @ bounded.T)
 
     def _enter(self, ends: Iterable[tuple[Array, float]]) -> None:

@@ -94,6 +94,13 @@ class SearchResult(NamedTuple):
     method: str
     rivals: tuple[tuple[Array, float], ...] = ()
 
+    def as_start(self, theta: Array) -> "SearchResult":
+        """Return a sketch's result for the real objective, where ``theta`` is yet to be climbed.
+
+        The rivals are left out, as they are points of the sketch.
+        """
+        return self._replace(theta=theta, steps=0, rivals=())
+
 
 @dataclass(eq=False)
 class LocalMaximum:

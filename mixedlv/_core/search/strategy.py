@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Blocks, rowdot
+from ..arrays import Array, Blocks, excess_length
 from ..costs import search as costs
 from ..sample import Moments, Sample, guessed_correlations
 from .explore import (
@@ -94,7 +94,7 @@ def _by_stand_in(
     stand_in.explore(rng)
     maxima = highest_first(stand_in.maxima)[: real.afford(costs.MAXIMA_TAKEN_FROM_A_STAND_IN)]
     loadings = stand_in.objective.loadings(np.array([maximum.theta for maximum in maxima]))
-    starts = real.objective.start(loadings / _excess_length(loadings))
+    starts = real.objective.start(loadings / excess_length(loadings, _LONGEST_ROW))
     landings = hand_on(stand_in, real, maxima, starts, [principal_start(real.objective), *extra])
     real.improve(ranked(landings)[: real.afford(costs.MAXIMA_MOVED_FROM_AFTER_A_STAND_IN)])
     return real.result("adaptive")
@@ -155,10 +155,10 @@ def _by_latent_sketch(
     sketch.explore(rng, rounds=objective.structure.search_plan.sketch_rounds)
     maxima = highest_first(sketch.maxima)[: real.afford(costs.MAXIMA_FROM_A_LATENT_SKETCH)]
     loadings = surface.loadings(np.array([maximum.theta for maximum in maxima]))
-    starts = objective.start(loadings / _excess_length(loadings))
+    starts = objective.start(loadings / excess_length(loadings, _LONGEST_ROW))
     is_clear = len(sketch.maxima) == 1 and objective.means.has_clear_factors(objective.shape.k)
     if is_clear and not extra:  # there is nothing to rank, and `refine` will make the one climb
-        return sketch.result("adaptive")._replace(theta=starts[0], steps=0, rivals=())
+        return sketch.result("adaptive").as_start(starts[0])
     landings = real.start_from(np.vstack([starts, *extra]))
 
     # A start counts for the better of where its own maximum led, and where its moves' did.
@@ -222,7 +222,7 @@ def _hand_on_best(
     same_coordinates = isinstance(cheap.objective, Objective) and objective.shape.r == 1
     if not same_coordinates:
         loadings = cheap.objective.loadings(starts)
-        loadings *= _SHORTER / _excess_length(loadings)
+        loadings *= _SHORTER / excess_length(loadings, _LONGEST_ROW)
         starts = np.array([objective.close_start(one) for one in loadings])
     hand_on(cheap, dearer, maxima, starts, extra)
 
@@ -246,8 +246,3 @@ def hand_on(
     dearer.n_left_behind = cheap.n_left_behind + sum(top not in landing_of for top in tops)
     dearer.n_climbs += cheap.n_climbs
     return landings
-
-
-def _excess_length(loadings: Array) -> Array:
-    """Return divisors (..., scores, 1) that bring rows (..., scores, k) within `_LONGEST_ROW`."""
-    return np.sqrt(1 + rowdot(loadings, loadings) / _LONGEST_ROW**2)[..., None]

@@ -194,7 +194,7 @@ def search(
     starts = np.array([_from_sketch(objective, maximum.theta) for maximum in maxima])
     real.by_newton |= likelihood.has_exact_hessian and len(starts) == 1
     if len(starts) == 1 and not extra and likelihood.resolution:  # `refine` makes the one climb
-        return sketch.result("adaptive")._replace(theta=starts[0], steps=0, rivals=())
+        return sketch.result("adaptive").as_start(starts[0])
     hand_on(sketch, real, maxima, starts, extra)
     if objective.structure.search_plan.moves_after_sketch and not objective.is_noisy:
         real.improve(ranked(real.arrivals)[:1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, flatten, rowdot
+from ..arrays import Array, excess_length, flatten
 from .base import SearchPlan, Structure
 from .polar import PlacedLoadings
 
@@ -64,8 +64,7 @@ class Free(Structure):
         # Only a strong row can draw a single factor away from many others.
         if self.k == 1 and len(rows) > _MANY_ROWS:
             rows = np.argsort(-np.abs(loadings[:, 0]))[:_STRONGEST_ROWS]
-        shrinkage = np.sqrt(1 + rowdot(loadings, loadings) / _TAMED_NORM**2)
-        tamed = self.home(loadings / shrinkage[:, None])
+        tamed = self.home(loadings / excess_length(loadings, _TAMED_NORM))
         moved = np.tile(tamed, (len(rows), 1, 1))
         moved[:, :, -1] *= _OTHERS_KEEP
         moved[np.arange(len(rows)), rows, -1] = _DOMINANT_LOADING

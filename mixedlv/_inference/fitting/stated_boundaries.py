@@ -34,8 +34,8 @@ def has_fixed_variance(problem: Problem) -> Array:
 
 def undetermined_parameters(problem: Problem, estimate: Estimate) -> str:
     """Name the parameters, intercepts aside, that change most along the flat directions."""
-    structure = problem.structure
-    assert isinstance(structure, Stated) and problem.pattern
+    structure = problem.stated
+    assert problem.pattern
     table = structure.table
     moves = structure.cells(problem.shape.split(estimate.flat)).flat() - structure.fixed_cells
     moves[:, table.index.flat()[structure.group] == FIXED] = 0.0
@@ -60,8 +60,8 @@ class StatedBoundaries:
     """The boundary cases among a fit's factors and residuals."""
 
     def __init__(self, problem: Problem, estimate: Estimate) -> None:
-        structure = problem.structure
-        assert isinstance(structure, Stated) and problem.pattern
+        structure = problem.stated
+        assert problem.pattern
         self._table, self._converged = structure.table, estimate.converged
         self._cells = structure.cells(estimate.params)
         self._is_free = Cells(*(own[structure.group] != FIXED for own in self._table.index))

@@ -5,7 +5,6 @@ import numpy as np
 from ..._core.arrays import Array, matvec, rowdot
 from ..._core.parameters import Parameters
 from ..._core.stated.assembly import factor_moments
-from ..._core.stated.structure import Stated
 from .fit import GroupedFit
 from .invariance import LEVELS
 
@@ -27,8 +26,7 @@ class FactorDifferences:
         """Return the means and the variances, on the scale that the model's lines give."""
         means, variances = [], []
         for g, (part, spread) in enumerate(zip(self._parts, self._spreads, strict=True)):
-            structure, px = part.problem.structure, part.problem.kinds.px
-            assert isinstance(structure, Stated)
+            structure, px = part.problem.stated, part.problem.kinds.px
             own = params.of_group(g)
             bias = own.coefficients @ part.exog_mean
             z_mean, z_root = spread(bias[..., px:], own.loadings[..., px:, :])

@@ -12,7 +12,6 @@ from ..._core.parameters import Parameters
 from ..._core.search.explore import SearchResult
 from ..._core.search.refine import Estimate
 from ..._core.stated.assembly import assemble
-from ..._core.stated.structure import Stated
 from ..fitting.baseline import baseline_loglike
 from ..fitting.boundaries import boundary_cases
 from ..fitting.diagnostics import Alert, diagnose, doubt_errors, doubt_search
@@ -163,6 +162,4 @@ def fit_groups(
 
 def start_from(fit: GroupedFit, problem: GroupedProblem) -> Parameters:
     """Return a fit's estimate as a start for the same lines under other constraints."""
-    structure = fit.problem.structure
-    assert isinstance(structure, Stated)
-    return assemble(problem.table, structure.cells(fit.params))
+    return assemble(problem.table, fit.problem.stated.cells(fit.params))

@@ -124,6 +124,12 @@ class Problem(OnlyFields):
     def structure(self) -> Structure:
         return self.shape.structure
 
+    @property
+    def stated(self) -> Stated:
+        """The structure, for code that only stated models reach."""
+        assert isinstance(self.structure, Stated)
+        return self.structure
+
     @cached_property
     def axes(self) -> ModelAxes:
         design = self.data.design

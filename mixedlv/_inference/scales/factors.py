@@ -103,8 +103,7 @@ class StandardFactors:
 
     def own_parts(self, params: Parameters, generals: Array) -> Array:
         """Return the correlations (..., m, d) with u of each factor, less its ``generals``."""
-        structure = self.fit.problem.structure
-        assert isinstance(structure, Stated)
+        structure = self.fit.problem.stated
         given, caused = self._moments(structure, params)
         root = structure.factor_root(params)[..., : self._k]
         with_z = np.linalg.solve(root, given[..., structure.table.measured, :])

@@ -19,8 +19,8 @@ _ROUNDING = 1e-12  # a standardized value that changes by less is a constant
 
 def parameter_table(fit: Fit, alpha: float) -> pd.DataFrame:
     """Return a row for each of `table_rows`. If the fit is one of several groups, it is its own."""
-    structure, pattern = fit.problem.structure, fit.problem.pattern
-    assert isinstance(structure, Stated) and pattern is not None
+    structure, pattern = fit.problem.stated, fit.problem.pattern
+    assert pattern is not None
     rows, table, total = table_rows(fit), structure.table, _total_variance(fit)
     places = table.split(np.arange(len(structure.fixed_cells)))
     cells = np.array([getattr(places, row.field)[row.place] for row in rows])

@@ -8,7 +8,6 @@ from scipy.linalg import solve_triangular
 from ..._core.arrays import Array
 from ..._core.parameters import Parameters
 from ..._core.stated.assembly import factor_moments
-from ..._core.stated.structure import Stated
 from ..model.problem import Problem
 
 
@@ -44,8 +43,8 @@ class ScoreMap(NamedTuple):
     @classmethod
     def stated(cls, problem: Problem, params: Parameters) -> "ScoreMap":
         """Return a stated model's factors, with the means and the scale that it gives them."""
-        structure = problem.structure
-        assert isinstance(structure, Stated) and problem.pattern is not None
+        structure = problem.stated
+        assert problem.pattern is not None
         moments, measured = factor_moments(structure.cells(params)), structure.table.measured
         root = moments.root(measured)
         # z has covariance I, so a factor's regression on it is their covariance.

@@ -26,19 +26,18 @@ def group_attention(fit: GroupedFit) -> list[str]:
     return [*cautions(fit), *fit.problem.notes, *data_cautions(fit, coverage=False)]
 
 
-def _shown_groups(results: Any) -> list[Any]:
-    labels = list(results.groups)
-    return [
-        results.group(label) for label in (labels[:1] if len(labels) > _MOST_TABLES else labels)
-    ]
+def shown_solutions(results: Any) -> dict[Any, Any]:
+    """Return the standardized solutions that the compact summary has tables of, by their groups."""
+    labels = results.groups if len(results.groups) <= _MOST_TABLES else results.groups[:1]
+    return {group: group.standardize() for group in map(results.group, labels)}
 
 
-def loading_cautions(results: Any) -> list[str]:
-    """Return the warnings about the tables of loadings that the compact summary shows."""
+def loading_cautions(solutions: dict[Any, Any]) -> list[str]:
+    """Return the warnings about the `shown_solutions`."""
     return [
         f"Group {group.label!r}: {caution}"
-        for group in _shown_groups(results)
-        for caution in solution_cautions(group.standardize())
+        for group, shown in solutions.items()
+        for caution in solution_cautions(shown)
     ]
 
 
@@ -72,14 +71,16 @@ def compact_groups(
     title: str | None = None,
     sort: bool = False,
     threshold: Any = None,
+    solutions: dict[Any, Any] | None = None,
 ) -> Summary:
-    fit, labels = results._fit, results.groups
+    """Summarise all groups. A caller that has their `shown_solutions` already can pass them."""
+    fit, labels, solutions = results._fit, results.groups, solutions or shown_solutions(results)
     facts = [*model_facts(fit), ("Groups", whole(len(labels))), _invariance(fit)]
     blocks = [Block("", (), facts), *_differences(results)]
-    remarks = [*group_attention(fit), *loading_cautions(results), *assessment.doubts]
+    remarks = [*group_attention(fit), *loading_cautions(solutions), *assessment.doubts]
     remarks.append(next(sharing_notes(fit.problem)))
-    for group in _shown_groups(results):
-        shown, suffix = group.standardize(), f" in group {group.label} (n = {group.nobs:,})"
+    for group, shown in solutions.items():
+        suffix = f" in group {group.label} (n = {group.nobs:,})"
         blocks += solution_blocks(shown, sort, threshold, suffix)
     remarks.append(
         f"{scale_note(shown, threshold)} Each group is standardized by its own variances, so even "

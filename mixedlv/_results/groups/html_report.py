@@ -17,7 +17,7 @@ from ..._report.tables.formats import escape_html
 from ..._report.tables.summary import Summary
 from ..fit.reliability_summary import reliability_by_group
 from .base import GroupedEstimates
-from .compact_summary import compact_groups, group_attention, loading_cautions
+from .compact_summary import compact_groups, group_attention, loading_cautions, shown_solutions
 from .invariance_test import InvarianceTest
 from .summary_tables import facts, group_blocks, parameter_blocks, sharing_notes
 
@@ -89,13 +89,14 @@ def render_groups(
     fit = results._fit
     lines = results.model.formula or ", ".join(results.model.endog_names)
     assessment = assess(fit) if assessment is None else assessment
-    compact = compact_groups(results, assessment)
+    solutions = shown_solutions(results)
+    compact = compact_groups(results, assessment, solutions=solutions)
     scales = reliability_by_group(results) if reliability else None
-    methods = results.group(results.groups[0]).standardize().methods_paragraph()
+    methods = next(iter(solutions.values())).methods_paragraph()
     blocks = [facts(results), *parameter_blocks(results, 0.05, in_full=True)]
     estimates = summary_html(Summary("", blocks, list(notes.method_notes(fit))), reword)
     ladder, biased_items = _ladder(results, reword), _biased_items(results, reword)
-    cautions = [*group_attention(fit), *loading_cautions(results)]
+    cautions = [*group_attention(fit), *loading_cautions(solutions)]
     cautions += [*ladder.cautions, *biased_items.cautions]
     sections = {
         **opening(fit, assessment, compact, cautions, scales, methods, reword),

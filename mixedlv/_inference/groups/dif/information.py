@@ -20,7 +20,6 @@ from ...._core.sample import Rows, Sample, Tally
 from ...._core.search.units import Units
 from ...._core.stated.assembly import assemble
 from ...._core.stated.objective import StatedObjective
-from ...._core.stated.structure import Stated
 from ...._core.stated.table import Cells
 from ...variance.expected_information import gap_patterns, with_gaps
 from ..fit import GroupedFit
@@ -43,9 +42,7 @@ class GroupSlopes(NamedTuple):
 
 def fitted_cells(fit: GroupedFit) -> Cells:
     """Return all groups' cells."""
-    structure = fit.problem.structure
-    assert isinstance(structure, Stated)
-    return structure.cells(fit.params)
+    return fit.problem.stated.cells(fit.params)
 
 
 def group_slopes(fit: GroupedFit, cells: Array) -> list[GroupSlopes]:

@@ -9,7 +9,6 @@ from statsmodels.stats.multitest import multipletests
 
 from ...._common.messages import listing
 from ...._core.arrays import Array
-from ...._core.stated.structure import Stated
 from ...fitting.fit import Settings
 from ..fit import GroupedFit, fit_groups, start_from
 from ..problem import GroupedProblem
@@ -57,8 +56,7 @@ def is_freed(problem: GroupedProblem) -> Array:
 
 def _loads(problem: GroupedProblem) -> Array:
     """Flag the measured factors (variables, factors) that each variable loads on."""
-    assert isinstance(problem.structure, Stated)
-    return problem.structure.is_present
+    return problem.stated.is_present
 
 
 def _check_anchors(problem: GroupedProblem, variables: list[int]) -> None:

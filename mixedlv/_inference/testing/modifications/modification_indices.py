@@ -34,12 +34,6 @@ class Modification(NamedTuple):
     shown: Array
 
 
-def stated_structure(fit: Fit) -> Stated:
-    structure = fit.problem.structure
-    assert isinstance(structure, Stated)
-    return structure
-
-
 def is_zero(structure: Stated, field: str) -> Array:
     """Flag those of a group's cells, in one part of `Cells`, that are fixed at 0."""
     index, fixed = (getattr(part, field) for part in (structure.table.index, structure.table.fixed))
@@ -48,7 +42,7 @@ def is_zero(structure: Stated, field: str) -> Array:
 
 def own_shares(fit: Fit) -> Array:
     """Return the share (S,) of each residual's variance that no dimension of z carries."""
-    structure = stated_structure(fit)
+    structure = fit.problem.stated
     table, cells = structure.table, structure.cells(fit.params)
     return carry_residuals(table, cells.pairs / pair_scale(table, cells.unique))[1]
 
@@ -57,7 +51,7 @@ class Releases:
     """The changes of `Parameters.flat` that go with freeing single cells."""
 
     def __init__(self, fit: Fit) -> None:
-        self._fit, self._kinds, structure = fit, fit.problem.kinds, stated_structure(fit)
+        self._fit, self._kinds, structure = fit, fit.problem.kinds, fit.problem.stated
         self._left = own_shares(fit)
         self._inflation = column_inflation(self._kinds, self._left)
         self._identity = np.eye(self._kinds.n_scores)
@@ -99,7 +93,7 @@ def modifications(fit: Fit, with_effects: bool = False) -> Iterator[Modification
 
     A nominal variable's levels are tested together, and so are the columns of a covariate.
     """
-    problem, structure, releases = fit.problem, stated_structure(fit), Releases(fit)
+    problem, structure, releases = fit.problem, fit.problem.stated, Releases(fit)
     assert problem.pattern is not None
     kinds, factor_names = problem.kinds, list(problem.pattern.factors)
     names = [problem.axes.variables.core_names[j] for j in kinds.score_owner]

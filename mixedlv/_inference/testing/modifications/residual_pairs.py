@@ -24,7 +24,7 @@ from ...._core.sample import Rows, Sample
 from ...fitting.fit import Fit
 from ..nested.reduced_form import ReducedForm
 from ..score_tests import LEAST_LEFT, estimated_directions, score_and_information, taken_up
-from .modification_indices import Modification, is_zero, own_shares, stated_structure
+from .modification_indices import Modification, is_zero, own_shares
 
 
 class _Information(NamedTuple):
@@ -130,7 +130,7 @@ def _lacks_closed_form(latent: FactorDistribution, params: Parameters, sample: S
 
 def _zero_pairs(fit: Fit) -> tuple[Array, Array]:
     """Return the two variables of each residual covariance that is 0, and could be stated."""
-    structure, kinds = stated_structure(fit), fit.problem.kinds
+    structure, kinds = fit.problem.stated, fit.problem.kinds
     can_covary = [isinstance(kind, GradedBinary) or not kind.n_levels for kind in kinds.variables]
     is_tested = np.triu(np.outer(can_covary, can_covary), 1)
     is_tested[tuple(structure.table.pair_variables[~is_zero(structure, "pairs")].T)] = False
